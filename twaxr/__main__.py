@@ -1,0 +1,5 @@
+"""`python -m twaxr` is the `twaxr` command."""
+
+from twaxr.cli import app
+
+app(prog_name="twaxr")

@@ -1,0 +1,1 @@
+"""From a `Recording` to aligned, classified and graded beats."""

@@ -1,0 +1,142 @@
+"""QRS detection from all leads, each weighted by its quality at the time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twaxr.beats.filters import FS, convolve, lowpass_taps, running_median, samples
+from twaxr.jit import kernel
+from twaxr.schema import Array
+
+REFRACTORY_S = 0.2
+
+_STRIDE = 4  # samples per point of the envelope
+_BLOCK = 64  # points per block, about a second; levels and weights are per block
+_MIN_QRS_UV = 5  # of the envelope; a lead whose peaks are lower has no beats
+_FLAT_UV = 0.01
+_MAX_CONTRAST = 15  # above this a lead is simply clean, and gains no further weight
+
+_OFFSET_S = np.arange(-samples(0.08), samples(0.08) + 1) / FS
+_QRS_BAND = lowpass_taps(_OFFSET_S, 24, 0.084, 3) - lowpass_taps(_OFFSET_S, 7, 0.084, 3)
+_SMOOTHING = np.hanning(samples(0.14)) / np.hanning(samples(0.14)).sum()
+
+# A candidate gains the logarithm of its height over a threshold, in units of a typical QRS.
+_THRESHOLD_RANGE = (0.25, 0.6)
+_THRESHOLD_OVER_NOISE = 3
+_RHYTHM_COST = 0.35  # of an interval half or twice as long as its neighbours
+_T_WAVE_COST = 0.4  # of a peak so soon after another that it may be its T wave
+
+
+@dataclass(frozen=True)
+class QrsBand:
+    """A signal in the band of the QRS, with the size and the quality of each lead over time."""
+
+    signal: Array  # (lead, time), 0 where samples are missing
+    envelope: Array  # (lead, block, point)
+    level: Array  # (lead, block): the envelope's typical peak
+    weight: Array  # (lead, block): sums to 1 over leads, or to 0 where none has a signal
+
+    @classmethod
+    def of(cls, signal: Array) -> "QrsBand":
+        """Filter and grade a (lead, time) signal at the working rate."""
+        band = convolve(signal, _QRS_BAND)
+        envelope = np.sqrt(convolve(band**2, _SMOOTHING, _STRIDE))
+        envelope = np.pad(envelope, [(0, 0), (0, -envelope.shape[1] % _BLOCK)], mode="edge")
+        envelope = envelope.reshape(len(signal), -1, _BLOCK)
+        present = np.isfinite(envelope).mean(axis=2)
+        band[np.isnan(band)] = envelope[np.isnan(envelope)] = 0
+
+        ordered = np.sort(envelope, axis=2)
+        peak, floor = ordered[..., -1], ordered[..., _BLOCK // 2]
+        # Two blocks hold a beat even at 30 bpm.
+        level = running_median(np.maximum(peak, np.roll(peak, 1, axis=1)), 5)
+        alive = level > _MIN_QRS_UV
+        level = np.maximum(level, _MIN_QRS_UV)
+        contrast = level / np.maximum(floor, level / _MAX_CONTRAST)
+        weight = alive * (contrast * present**4) ** 2
+        return cls(band, envelope, level, weight / np.maximum(weight.sum(axis=0), 1e-30))
+
+    def joint_envelope(self) -> Array:
+        """The weighted mean of the leads' envelopes as (block, point); a typical QRS reaches 1."""
+        return np.asarray(np.einsum("lb,lbp->bp", self.weight / self.level, self.envelope))
+
+    def lost_before(self, positions: Array) -> Array:
+        """Whether all leads were missing or flat at some time since the previous beat."""
+        lost = np.flatnonzero(self.envelope.max(axis=0) < _FLAT_UV) * _STRIDE
+        return np.diff(np.searchsorted(lost, positions), prepend=0) > samples(0.3) / _STRIDE
+
+    def quiet_before(self, positions: Array) -> Array:
+        """Whether nothing that could hide a QRS lies between the previous T wave and each beat."""
+        busy = np.flatnonzero(self.joint_envelope() > _THRESHOLD_RANGE[0]) * _STRIDE
+        after_t_wave = np.append(0, positions[:-1]) + samples(0.45)
+        before_p_wave = positions - samples(0.3)
+        return np.searchsorted(busy, before_p_wave) <= np.searchsorted(busy, after_t_wave)
+
+    def weights_at(self, positions: Array) -> Array:
+        """(lead, beat) weights for squared signals: each lead's quality over its squared size."""
+        block = np.clip(positions // (_STRIDE * _BLOCK), 0, self.level.shape[1] - 1).astype(int)
+        return np.asarray(self.weight[:, block] / self.level[:, block] ** 2, np.float32)
+
+
+def detect_beats(qrs: QrsBand) -> Array:
+    """Rough positions of the beats, in samples.
+
+    Peaks of the joint envelope are candidates. The beats are the chain of candidates that best
+    trades their height against an even rhythm, so a faint beat is taken where one is due, and a
+    spike between two beats is not.
+    """
+    blocks = qrs.joint_envelope()
+    joint, floor = blocks.ravel(), np.median(blocks, axis=1)
+    rises = np.diff(joint) > 0
+    points = 1 + np.flatnonzero(rises[:-1] & ~rises[1:] & (joint[1:-1] > 0.08))
+    time_s, height = points * (_STRIDE / FS), joint[points]
+    noise = running_median(floor, 1)[points // _BLOCK]
+    threshold = np.clip(_THRESHOLD_OVER_NOISE * noise, *_THRESHOLD_RANGE)
+    # Capped, so that a large artefact cannot outweigh the beats on both sides of it.
+    gain = np.log(np.minimum(height, 1.2) / threshold) + 0.01 * height
+
+    chain = _best_chain(time_s, height, gain, np.ones(len(points)), 0.0)
+    if len(chain) > 2:
+        local_rr_s = running_median(np.diff(time_s[chain]), 6)
+        expected_rr_s = np.interp(time_s, time_s[chain[1:]], local_rr_s)
+        chain = _best_chain(time_s, height, gain, expected_rr_s, _RHYTHM_COST)
+    return np.asarray(points[chain] * _STRIDE, float)
+
+
+@kernel
+def _best_chain(
+    time_s: Array, height: Array, gain: Array, expected_rr_s: Array, rhythm_cost: float
+) -> Array:
+    """Indices of the candidates whose gains less the costs of their intervals are largest."""
+    n = len(time_s)
+    score, previous = np.empty(n), np.empty(n, np.int64)
+    far, best_far, best_far_score = 0, -1, 0.0  # the best chain that ended long before
+    for i in range(n):
+        while time_s[i] - time_s[far] > 4:
+            if score[far] > best_far_score:
+                best_far, best_far_score = far, score[far]
+            far += 1
+        previous[i], score[i] = best_far, best_far_score - 2 * rhythm_cost
+        for j in range(far, i):
+            rr_s = time_s[i] - time_s[j]
+            if rr_s < REFRACTORY_S:
+                break
+            stretch = np.log2(rr_s / expected_rr_s[i])
+            cost = rhythm_cost * min(stretch**2, 1.0 if stretch < 0 else 2.0)
+            if rr_s < 0.4 and height[i] < 0.6 * height[j]:
+                cost += _T_WAVE_COST
+            if rr_s < 0.28:
+                cost += _T_WAVE_COST
+            if score[j] - cost > score[i]:
+                previous[i], score[i] = j, score[j] - cost
+        score[i] += gain[i]
+
+    last = -1
+    for i in range(n):
+        if score[i] > 0 and (last < 0 or score[i] > score[last]):
+            last = i
+    chain, length = np.empty(n, np.int64), 0
+    while last >= 0:
+        length += 1
+        chain[n - length], last = last, previous[last]
+    return chain[n - length :]

@@ -1,0 +1,102 @@
+"""FIR filtering and interpolation.
+
+Every recording is first brought to one working rate, so that all later stages have fixed
+constants. Finite filters keep a missing sample's damage, as NaN, next to it.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from twaxr.jit import kernel
+from twaxr.schema import Array
+
+FS = 250
+CUTOFF_HZ = 40
+_REACH_S = 0.048
+_PHASES = 1024
+
+
+def samples(seconds: float) -> int:
+    """A duration in samples at the working rate."""
+    return round(seconds * FS)
+
+
+def lowpass_taps(offset_s: Array, cutoff_hz: float, reach_s: float, beta: float = 6) -> Array:
+    """A Kaiser-windowed sinc at the given offsets, with unit gain along the last axis."""
+    inside = np.clip(1 - (offset_s / reach_s) ** 2, 0, None)
+    taps = np.sinc(2 * cutoff_hz * offset_s) * (np.i0(beta * np.sqrt(inside)) - 1)
+    return np.asarray(taps / taps.sum(axis=-1, keepdims=True), np.float32)
+
+
+def to_working_rate(signal: Array, fs: float, first: float, length: int) -> Array:
+    """Low-pass (lead, time) and take `length` samples at `FS`, from the position `first` on."""
+    table = _phase_table(fs, CUTOFF_HZ, _REACH_S)
+    return _resample(np.ascontiguousarray(signal), table, first, fs / FS, length)
+
+
+def convolve(signal: Array, taps: Array, stride: int = 1) -> Array:
+    """Apply an odd number of symmetric taps to (lead, time), keeping every `stride`-th sample."""
+    length = -(-signal.shape[1] // stride)
+    return _resample(signal, taps[None, :].astype(np.float32), 0.0, float(stride), length)
+
+
+def cut(signal: Array, positions: Array, offsets: Array) -> Array:
+    """(lead, beat, sample) at fractional `positions` plus whole `offsets`; NaN past the ends."""
+    table = _phase_table(FS, FS / 2, 4 / FS)
+    return _cut(signal, table, positions.astype(np.float64), offsets.astype(np.int64))
+
+
+def running_median(values: Array, reach: int) -> Array:
+    """The median over `reach` neighbours each side, along the last axis, mirrored at the ends."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], mode="reflect")
+    windows = sliding_window_view(padded, 2 * reach + 1, axis=-1)
+    return np.sort(windows, axis=-1)[..., reach]
+
+
+@lru_cache(maxsize=16)
+def _phase_table(fs: float, cutoff_hz: float, reach_s: float) -> Array:
+    """One row of taps for each fractional position from 0 to 1."""
+    reach = int(np.ceil(reach_s * fs))
+    offsets = np.arange(1 - reach, reach + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
+    return lowpass_taps(offsets / fs, cutoff_hz, reach_s)
+
+
+@kernel
+def _resample(signal: Array, table: Array, first: float, step: float, length: int) -> Array:
+    n_phases, n_taps = table.shape
+    out = np.empty((len(signal), length), np.float32)
+    for i in range(length):
+        position = first + i * step
+        whole = int(np.floor(position))
+        phase = np.uint64((position - whole) * (n_phases - 1) + 0.5)
+        start = whole - (n_taps - 1) // 2
+        for lead in range(len(signal)):
+            total = np.float32(np.nan)
+            if start >= 0 and start + n_taps <= signal.shape[1]:
+                total = np.float32(0)
+                for tap in range(n_taps):
+                    # An unsigned index spares the check for wrap-around, so the loop vectorises.
+                    total += table[phase, tap] * signal[lead, np.uint64(start + tap)]
+            out[lead, i] = total
+    return out
+
+
+@kernel
+def _cut(signal: Array, table: Array, positions: Array, offsets: Array) -> Array:
+    n_phases, n_taps = table.shape
+    out = np.empty((len(signal), len(positions), len(offsets)), np.float32)
+    for lead in range(len(signal)):
+        for beat in range(len(positions)):
+            whole = int(np.floor(positions[beat]))
+            phase = np.uint64((positions[beat] - whole) * (n_phases - 1) + 0.5)
+            for i in range(len(offsets)):
+                start = whole + offsets[i] - (n_taps - 1) // 2
+                total = np.float32(np.nan)
+                if start >= 0 and start + n_taps <= signal.shape[1]:
+                    total = np.float32(0)
+                    for tap in range(n_taps):
+                        total += table[phase, tap] * signal[lead, np.uint64(start + tap)]
+                out[lead, beat, i] = total
+    return out

@@ -1,0 +1,59 @@
+"""What the intervals tell: which beats are early, which are off pace, and which are missing."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from twaxr.beats.filters import running_median
+from twaxr.schema import Array, BeatType
+
+MAX_RR_CHANGE = 0.2
+MAX_PAUSE_S = 6
+
+_NEIGHBOURS = 5
+
+
+def local_rr(rr_s: Array) -> Array:
+    """The usual interval around each beat; 1 s if no interval tells."""
+    known = np.flatnonzero(rr_s <= MAX_PAUSE_S)
+    if not len(known):
+        return np.ones(len(rr_s))
+    return np.interp(np.arange(len(rr_s)), known, running_median(rr_s[known], _NEIGHBOURS))
+
+
+def classify(rr_s: Array, dominant_shape: Array, labels: Array) -> Array:
+    """The `BeatType` of each beat. A label other than normal stands."""
+    # Early against the last interval too: sinus arrhythmia speeds up gradually.
+    early = rr_s < (1 - MAX_RR_CHANGE) * np.fmin(local_rr(rr_s), np.roll(rr_s, 1))
+    found = np.where(early, BeatType.PREMATURE, BeatType.NORMAL)
+    found[~dominant_shape] = BeatType.ABNORMAL
+    return np.where(labels == BeatType.NORMAL, found, labels).astype(np.uint8)
+
+
+def changes_rr(rr_s: Array) -> Array:
+    """Whether a beat's interval is off pace, or the next beat is early enough to cut its T wave.
+
+    An interval is off pace when it differs both from the usual one and from the last one.
+    """
+    usual_s = local_rr(rr_s)
+    from_usual = np.abs(rr_s / usual_s - 1) > MAX_RR_CHANGE
+    from_last = np.abs(rr_s / np.roll(rr_s, 1) - 1) > MAX_RR_CHANGE / 2
+    cut_short = np.append(rr_s[1:], np.nan) < (1 - MAX_RR_CHANGE) * np.fmin(usual_s, rr_s)
+    return np.asarray((from_usual & from_last) | cut_short | ~(rr_s <= MAX_PAUSE_S))
+
+
+def missed_before(rr_s: Array, beat_type: Array, signal_lost: Array, quiet: Array) -> Array:
+    """How many beats went unseen in each interval.
+
+    Beats were missed if the signal was lost, if the interval is too long for a pause, or if it
+    is a whole multiple of a steady rhythm. Any other long interval is a true pause, as is a
+    `quiet` one with room for several beats.
+    """
+    usual_s = local_rr(rr_s)
+    multiple = np.nan_to_num(rr_s / usual_s, nan=1)
+    on_pace = np.pad(np.abs(multiple - 1) < 0.15, _NEIGHBOURS, mode="reflect")
+    steady = sliding_window_view(on_pace, 2 * _NEIGHBOURS + 1).sum(axis=1) > _NEIGHBOURS + 1
+    after_normal = np.roll(beat_type, 1) == BeatType.NORMAL
+    whole = np.abs(multiple - np.round(multiple)) < 0.2
+    whole &= ~quiet | (multiple < 2.5)
+    missed = signal_lost | (rr_s > MAX_PAUSE_S) | (steady & after_normal & whole)
+    return np.where(missed, np.maximum(np.round(multiple) - 1, 0), 0).astype(int)

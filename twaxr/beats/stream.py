@@ -1,0 +1,116 @@
+"""One pass over a recording, in bounded pieces."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from twaxr.beats.align import align_beats
+from twaxr.beats.baseline import baseline_at, pq_knots
+from twaxr.beats.detect import QrsBand, detect_beats
+from twaxr.beats.filters import FS, cut, to_working_rate
+from twaxr.beats.quality import grade
+from twaxr.beats.rhythm import classify, missed_before
+from twaxr.blocks import Block, beat_index, blank_block, take_beats
+from twaxr.io.recording import Marks, Recording
+from twaxr.schema import RESOLUTION_UV, SAMPLE_MS, Array, BeatType, Rejection
+
+PIECE_S = 300
+# Longer than the reach of the filters, the spline and the longest pause.
+MARGIN_S = 15
+
+_SAME_BEAT_S = 0.12
+_MAX_BLOCK_BEATS = 4096
+_OFFSETS = SAMPLE_MS * FS // 1000
+
+
+def stream_beats(
+    recording: Recording,
+    marks: Marks | None = None,
+    baseline: str = "spline",
+    advance: Callable[[float], None] | None = None,
+) -> Iterator[Block]:
+    """Yield all beats of a recording in order. `advance` is told of the seconds done."""
+    n_pieces = int(np.ceil(recording.duration_s / PIECE_S))
+    last_s = np.nan
+    for begin_s, end_s in pairwise(np.linspace(0, recording.duration_s, n_pieces + 1)):
+        if found := _beats_around(recording, marks, baseline, begin_s, end_s):
+            block, signal_lost, quiet = found
+            # Two pieces place a beat at their border a little differently. Each reaches over the
+            # border, and the second passes over what the first has taken.
+            after_s = np.fmax(begin_s - _SAME_BEAT_S, last_s + _SAME_BEAT_S / 2)
+            own = slice(*np.searchsorted(block["time"], [after_s, end_s + _SAME_BEAT_S]))
+            if own.start < own.stop:
+                block["rr"][own.start] = block["time"][own.start] - last_s
+                missed = missed_before(block["rr"], block["beat_type"], signal_lost, quiet)
+                yield from _keeping_places(take_beats(block, own), missed[own], last_s)
+                last_s = block["time"][own.stop - 1]
+        if advance:
+            advance(end_s - begin_s)
+
+
+def _beats_around(
+    recording: Recording, marks: Marks | None, baseline: str, begin_s: float, end_s: float
+) -> tuple[Block, Array, Array] | None:
+    """The beats of a piece and its margins, and if the signal was lost or quiet before each."""
+    origin_s = max(int(begin_s) - MARGIN_S, 0)
+    signal = _read(recording, origin_s, min(end_s + MARGIN_S, recording.duration_s))
+    qrs = QrsBand.of(signal)
+    if marks is None:
+        rough = detect_beats(qrs)
+        labels = np.full(len(rough), BeatType.NORMAL)
+    else:
+        rough = (marks.time_s - origin_s) * FS
+        inside = (rough >= 0) & (rough < signal.shape[1])
+        rough, labels = rough[inside], marks.beat_type[inside]
+    if not len(rough):
+        return None
+
+    positions, dominant = align_beats(qrs, rough, labels == BeatType.NORMAL)
+    # Two marks on one QRS end up together, and are one beat.
+    gaps = positions - np.maximum.accumulate(np.append(-np.inf, positions[:-1]))
+    distinct = gaps > _SAME_BEAT_S * FS
+    positions, dominant, labels = positions[distinct], dominant[distinct], labels[distinct]
+
+    rr_s = np.diff(positions, prepend=np.nan) / FS
+    beat_type = classify(rr_s, dominant, labels)
+    knots, pq_level = pq_knots(signal, positions, beat_type == BeatType.NORMAL)
+    has_pq = beat_type != BeatType.ABNORMAL
+    ecg = cut(signal, positions, _OFFSETS)
+    grid = positions[:, None] + _OFFSETS
+    ecg -= baseline_at(grid, baseline, signal, knots[has_pq], pq_level[:, has_pq])
+    rejection = grade(ecg, pq_level, rr_s, beat_type)
+    block = {
+        "ecg": np.round(ecg / RESOLUTION_UV) * RESOLUTION_UV,
+        "time": origin_s + positions / FS,
+        "rr": rr_s,
+        "beat_type": beat_type,
+        "usable": rejection == 0,
+        "rejection": rejection,
+        "pq_level": pq_level,
+    }
+    return block, qrs.lost_before(positions), qrs.quiet_before(positions)
+
+
+def _read(recording: Recording, begin_s: float, end_s: float) -> Array:
+    start = int(begin_s * recording.fs)
+    stop = min(int(np.ceil(end_s * recording.fs)), recording.n_samples)
+    length = max(int((end_s - begin_s) * FS), 1)
+    first = begin_s * recording.fs - start
+    return to_working_rate(recording.read(start, stop), recording.fs, first, length)
+
+
+def _keeping_places(block: Block, missed: Array, last_s: float) -> Iterator[Block]:
+    """Insert evenly spaced, empty beats where some were missed, since parity counts them."""
+    places = np.cumsum(missed + 1) - 1
+    for first in range(0, places[-1] + 1, _MAX_BLOCK_BEATS):
+        numbers = np.arange(first, min(first + _MAX_BLOCK_BEATS, places[-1] + 1))
+        out = blank_block(len(block["ecg"]), len(numbers))
+        out["beat_type"][:] = BeatType.MISSED
+        out["rejection"][:] = Rejection.NOT_NORMAL | Rejection.MISSING_SAMPLES
+        out["time"][:] = np.interp(numbers, np.append(-1, places), np.append(last_s, block["time"]))
+        seen = slice(*np.searchsorted(places, [first, numbers[-1] + 1]))
+        for name, values in take_beats(block, seen).items():
+            out[name][beat_index(name, places[seen] - first)] = values
+        out["rr"][:] = (block["rr"] / (missed + 1))[np.searchsorted(places, numbers)]
+        yield out

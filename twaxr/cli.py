@@ -1,0 +1,169 @@
+"""The `twaxr` command. Each command imports what it needs, so that `--help` answers at once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import twaxr
+
+app = typer.Typer(
+    help="Find and measure T-wave alternans in ECG recordings.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Annotator = Annotated[
+    str | None,
+    Option(metavar="EXT", help="Take the beats from these annotation files. Default: detect them."),
+]
+Baseline = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Baseline removal: spline (the default), median or none."),
+]
+Leads = Annotated[
+    list[str] | None, Option("--lead", metavar="NAME", help="Use only this lead. Repeatable.")
+]
+Workers = Annotated[int | None, Option(metavar="N", help="Threads to use. Default: one per core.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output of an earlier run.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"twaxr {twaxr.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def analyze(
+    sources: Annotated[
+        list[Path], Argument(metavar="SOURCE...", help="Records, folders of them, or one store.")
+    ],
+    out: Annotated[Path, Option("-o", "--out", metavar="DIR", help="The folder to write into.")],
+    method: Annotated[
+        list[str] | None, Option(metavar="NAME", help="gls (the default) or all. Repeatable.")
+    ] = None,
+    window: Annotated[
+        int | None, Option(metavar="BEATS", help="Window length. Default: the method's own.")
+    ] = None,
+    step: Annotated[
+        int | None, Option(metavar="BEATS", help="From window to window. Default: the method's.")
+    ] = None,
+    alpha: Annotated[float, Option(metavar="P", help="False-alarm rate.")] = 0.01,
+    annotator: Annotator = None,
+    baseline: Baseline = None,
+    leads: Leads = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+    no_report: Annotated[
+        bool, Option("--no-report", help="Write data files only. No HTML report exists yet.")
+    ] = False,
+) -> None:
+    """Find alternans, and write a store, results.nc and three tables.
+
+    Exit status: 0 if every record was read, 1 if some were not, 2 for a wrong call.
+    """
+    with _errors_in_words():
+        from twaxr.report.terminal import print_verdicts
+
+        records = twaxr.analyze(
+            sources,
+            out,
+            method=method or "gls",
+            window=window,
+            step=step,
+            alpha=alpha,
+            annotator=annotator,
+            baseline=baseline,
+            leads=leads,
+            workers=workers,
+            overwrite=overwrite,
+            progress=True,
+        )
+        print_verdicts(records, out)
+    raise typer.Exit(int((records["status"] == "error").any()))
+
+
+@app.command()
+def ingest(
+    sources: Annotated[list[Path], Argument(metavar="SOURCE...", help="Records or folders.")],
+    store: Annotated[Path, Option("-o", "--out", metavar="STORE", help="The Zarr folder.")],
+    annotator: Annotator = None,
+    baseline: Baseline = None,
+    leads: Leads = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Build a store of aligned beats, or add records to one."""
+    with _errors_in_words():
+        from twaxr.ingestion import Settings, fill_store
+        from twaxr.io.sources import find_records
+        from twaxr.report.terminal import print_store
+        from twaxr.store.read import open_all_records
+
+        settings = Settings.checked(annotator, baseline or "spline", leads, workers)
+        entries = fill_store(find_records(sources), store, settings, overwrite, progress=True)
+        print_store(open_all_records(store), store)
+    raise typer.Exit(int(any(entry["error"] for entry in entries.values())))
+
+
+@app.command()
+def info(
+    sources: Annotated[
+        list[Path], Argument(metavar="SOURCE...", help="Stores, output folders or recordings.")
+    ],
+) -> None:
+    """List the records of a store, or of files that have not been read yet."""
+    with _errors_in_words():
+        from twaxr.inventory import inventory
+        from twaxr.report.terminal import print_store
+
+        found = [inventory(source) for source in sources]
+        for source, ds in zip(sources, found, strict=True):
+            print_store(ds, source, max_rows=None)
+    raise typer.Exit(int(any((ds["error"] != "").any() for ds in found)))
+
+
+@app.command()
+def demo(
+    out: Annotated[
+        Path | None, Option("-o", "--out", metavar="DIR", help="Keep the files in this folder.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a few records with known alternans, and print found beside true."""
+    with _errors_in_words(), nullcontext(out) if out else TemporaryDirectory() as folder:
+        from twaxr.demo import run_demo
+        from twaxr.report.terminal import print_comparison
+
+        print_comparison(run_demo(Path(folder), overwrite), out)
+
+
+@contextmanager
+def _errors_in_words() -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # Typer ends quietly
+    except (twaxr.TwaxrError, OSError) as error:
+        typer.echo(f"twaxr: {error}", err=True)
+        raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        typer.echo("twaxr: interrupted. Run it again, without --overwrite, to go on.", err=True)
+        raise typer.Exit(130) from None

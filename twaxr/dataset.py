@@ -1,0 +1,99 @@
+"""The Dataset of beats as methods need it, whatever the user has selected or reordered."""
+
+import numpy as np
+import xarray as xr
+
+from twaxr.blocks import blank_block
+from twaxr.errors import UsageError
+from twaxr.schema import BEAT_VARIABLES, SAMPLE_MS, Array, coordinates
+
+INPUTS = ("ecg", "usable", "time", "rr")
+
+_SELECTABLE = ("record", "lead")
+_CHUNK_BEATS = 4096
+
+
+def standardise(ds: xr.Dataset) -> xr.Dataset:
+    """The inputs of a method: checked, in the declared axis order, and chunked record by record.
+
+    Chunks along `beat` stay as `ecg` has them. Nothing is computed.
+    """
+    _check_labels(ds)
+    labels = {dim: np.atleast_1d(ds[dim].values) for dim in BEAT_VARIABLES["ecg"].dims}
+    beat_chunks = ds["ecg"].variable.chunksizes.get("beat", _CHUNK_BEATS)
+    chunks = {"record": 1, "lead": 1, "beat": beat_chunks, "sample": -1}
+    variables = {}
+    for name in INPUTS:
+        dims, variable = BEAT_VARIABLES[name].dims, ds[name].variable
+        # `Dataset.where` gives every variable the dimensions of its condition.
+        for extra in set(variable.dims).intersection(labels).difference(dims):
+            variable = variable.chunk().max(extra, skipna=True)
+        if not set(variable.dims) <= set(dims):
+            raise UsageError(
+                f"{name} has the dimensions {variable.dims}, but may only have {dims}; "
+                "select from the others, or stack them into record."
+            )
+        variable = variable.set_dims({dim: len(labels[dim]) for dim in dims})
+        variables[name] = variable.chunk({dim: chunks[dim] for dim in dims})
+    standard = xr.Dataset(variables, labels)
+    standard["n_beats"] = "record", _beat_counts(ds, standard)
+    standard["has_lead"] = ("record", "lead"), _leads_present(ds, standard)
+    return standard
+
+
+def like_input(result: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
+    """Drop from `result` the dimensions of which the user selected a single label."""
+    return result.squeeze([dim for dim in _SELECTABLE if dim not in ds.dims and dim in result.dims])
+
+
+def without_padding(ds: xr.Dataset) -> xr.Dataset:
+    """Cut the leads and trailing beats that none of a store's selected records has."""
+    leads = np.flatnonzero(ds["has_lead"].any("record"))
+    return ds.isel(beat=slice(int(ds["n_beats"].max())), lead=leads)
+
+
+def empty_record() -> xr.Dataset:
+    """A record without beats, on which a method can check its parameters."""
+    return xr.Dataset(
+        {
+            name: BEAT_VARIABLES[name].label(empty[None])
+            for name, empty in blank_block(1, 0).items()
+        },
+        coordinates(record=[""], lead=[""], beat=[], sample=SAMPLE_MS),
+    )
+
+
+def _check_labels(ds: xr.Dataset) -> None:
+    if missing := [name for name in (*INPUTS, *BEAT_VARIABLES["ecg"].dims) if name not in ds]:
+        raise UsageError(
+            f"The Dataset lacks {', '.join(missing)}; "
+            "start from twaxr.open_store, twaxr.ingest or twaxr.from_array, and drop no labels."
+        )
+    if not np.array_equal(ds["sample"], SAMPLE_MS):
+        raise UsageError("Methods cut their own ST-T from whole beats; do not select on sample.")
+    if "beat" not in ds.dims or np.any(np.diff(ds["beat"]) != 1):
+        raise UsageError(
+            "Beats must be consecutive, since dropping one reverses the phase of alternans; "
+            "select a slice of them, or set usable to False for those to leave out."
+        )
+    if not ds["record"].size:
+        raise UsageError("The Dataset has no record; select at least one.")
+
+
+def _beat_counts(ds: xr.Dataset, standard: xr.Dataset) -> Array:
+    """For each record, a position along `beat` from which there is only padding."""
+    size = standard.sizes["beat"]
+    counts = _hint(ds, "n_beats", {"record": standard.sizes["record"]}, size)
+    return np.asarray(np.fmin(counts, size), int)
+
+
+def _leads_present(ds: xr.Dataset, standard: xr.Dataset) -> Array:
+    sizes = {dim: standard.sizes[dim] for dim in _SELECTABLE}
+    return np.asarray(_hint(ds, "has_lead", sizes, True) != 0)
+
+
+def _hint(ds: xr.Dataset, name: str, sizes: dict[str, int], default: int) -> Array:
+    """A variable that only saves work, if it can be had without computing."""
+    if name in ds and ds[name].chunks is None and set(ds[name].dims) <= set(sizes):
+        return ds[name].variable.set_dims(sizes).values
+    return np.full(tuple(sizes.values()), default)

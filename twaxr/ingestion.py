@@ -1,0 +1,260 @@
+"""From files to a store: each record streams through the beat stages, many side by side."""
+
+import hashlib
+import shutil
+import threading
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, as_completed
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import xarray as xr
+
+from twaxr._version import __version__
+from twaxr.beats.baseline import BASELINES
+from twaxr.beats.stream import stream_beats
+from twaxr.errors import RecordError, StoreError, UsageError, require_choice, require_count
+from twaxr.io.leads import canonical_lead
+from twaxr.io.recording import Recording
+from twaxr.io.sources import PathLike, Sources, as_text, find_records
+from twaxr.io.wfdb_marks import marks_path, read_marks
+from twaxr.io.wfdb_signal import open_wfdb
+from twaxr.parallel import active_client, executor, single_threaded_blas
+from twaxr.progress import progress_bar
+from twaxr.store.catalogue import Catalogue, Entry, new_entry
+from twaxr.store.layout import is_store
+from twaxr.store.read import open_store
+from twaxr.store.write import erase_record, write_record
+
+_COMMIT_EVERY_S = 5
+
+
+def ingest(
+    sources: Sources,
+    store: PathLike,
+    *,
+    annotator: str | None = None,
+    baseline: str = "spline",
+    leads: str | Sequence[str] | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Read recordings into a store of aligned beats, or add them to one.
+
+    Records that the store already holds are not read again, so the same call finishes an
+    interrupted one.
+
+    Parameters
+    ----------
+    sources : path or iterable of paths
+        WFDB records, or folders that are searched recursively.
+    store : path
+        The Zarr folder to build or extend.
+    annotator : str, optional
+        The extension of annotation files with beat marks, such as ``"atr"``. By default the
+        beats are detected.
+    baseline : {"spline", "median", "none"}, default "spline"
+        Remove a cubic spline through the PQ segments, one through medians of 700 ms, or nothing.
+    leads : str or sequence of str, optional
+        Keep only these leads.
+    workers : int, optional
+        Threads to use; by default one per core. An active Dask client is used instead.
+    overwrite : bool, default False
+        Replace the store if it exists.
+    progress : bool, default False
+        Show a progress bar if standard error is a terminal.
+
+    Returns
+    -------
+    xarray.Dataset
+        The whole store, as `open_store` gives it.
+
+    Raises
+    ------
+    twaxr.UsageError
+        If a parameter is wrong or a source holds no recording.
+    twaxr.StoreError
+        If `store` is something else, or holds a record of the same name from other files or
+        settings.
+
+    Warns
+    -----
+    UserWarning
+        If some records cannot be read. The others are done, and `error` gives the reasons.
+    """
+    settings = Settings.checked(annotator, baseline, leads, workers)
+    records = find_records(sources)
+    entries = fill_store(records, Path(store).expanduser(), settings, overwrite, progress)
+    if failed := [f"{name}: {entry['error']}" for name, entry in entries.items() if entry["error"]]:
+        warnings.warn(
+            f"{len(failed)} record(s) could not be read; see the variable `error`. {failed[0]}",
+            stacklevel=2,
+        )
+    return open_store(store)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How records are read."""
+
+    annotator: str
+    baseline: str
+    leads: tuple[str, ...]
+    workers: int | None
+
+    @classmethod
+    def checked(
+        cls,
+        annotator: str | None,
+        baseline: str,
+        leads: str | Sequence[str] | None,
+        workers: int | None,
+    ) -> "Settings":
+        """Settings from a user's arguments."""
+        require_choice("baseline", baseline, BASELINES)
+        if workers is not None:
+            require_count("workers", workers, 1)
+        extension = (annotator or "").removeprefix(".")
+        if annotator is not None and not extension.replace("_", "").replace("-", "").isalnum():
+            raise UsageError(f"annotator must be a file extension such as atr; got {annotator!r}.")
+        names = [leads] if isinstance(leads, str) else leads or []
+        return cls(extension, baseline, tuple(sorted(set(map(canonical_lead, names)))), workers)
+
+
+def fill_store(
+    records: dict[str, Path], store: Path, settings: Settings, overwrite: bool, progress: bool
+) -> dict[str, Entry]:
+    """Bring `records` into the store, and return their entries."""
+    store = store.absolute()
+    entries = inspect_records(records, settings)
+    if overwrite and is_store(store):
+        shutil.rmtree(store.resolve())
+    catalogue = Catalogue(store)
+    new = {name: entry for name, entry in entries.items() if _is_new(name, entry, catalogue)}
+    if new:
+        catalogue.entries |= new
+        catalogue.commit()
+        readable = {name: records[name] for name, entry in new.items() if not entry["error"]}
+        _ingest_all(readable, catalogue, settings, progress)
+    return {name: catalogue.entries[name] for name in records}
+
+
+def inspect_records(records: dict[str, Path], settings: Settings) -> dict[str, Entry]:
+    """The entries that `records` would get, from their headers alone."""
+    with executor(settings.workers) as pool:
+        entries = pool.map(partial(_inspect, settings=settings), records.values())
+        return dict(zip(records, entries, strict=True))
+
+
+def _is_new(name: str, entry: Entry, catalogue: Catalogue) -> bool:
+    held = catalogue.entries.get(name)
+    if not held or not held["complete"]:
+        return True
+    if held["fingerprint"] != entry["fingerprint"]:
+        raise StoreError(
+            f"{catalogue.path} already holds a record {name}, read from other files or with other "
+            "settings; choose another output, or replace it with --overwrite (overwrite=True)."
+        )
+    return False
+
+
+def _ingest_all(
+    records: dict[str, Path], catalogue: Catalogue, settings: Settings, progress: bool
+) -> None:
+    entries, stopping = catalogue.entries, threading.Event()
+    slots = {name: slot for slot, name in enumerate(entries)}
+    total_s = sum(entries[name]["duration"] for name in records)
+    local = active_client() is None
+    with progress_bar("Reading", total_s, progress) as advance, executor(settings.workers) as pool:
+
+        def on_piece(seconds: float) -> None:
+            if stopping.is_set():
+                raise CancelledError
+            advance(seconds)
+
+        job = partial(_ingest_one, catalogue.path, catalogue.leads, settings)
+        # Longest first, so that no core is left alone with a long record at the end.
+        order = sorted(records, key=lambda name: -entries[name]["duration"])
+        names = {
+            pool.submit(job, records[n], slots[n], on_piece if local else None): n for n in order
+        }
+        committed_at = time.monotonic()
+        try:
+            for future in as_completed(names):
+                entries[names[future]] |= future.result()
+                if not local:
+                    advance(entries[names[future]]["duration"])
+                if time.monotonic() - committed_at > _COMMIT_EVERY_S:
+                    catalogue.commit()
+                    committed_at = time.monotonic()
+        finally:
+            stopping.set()
+            for future in names:
+                future.cancel()
+            catalogue.commit()
+
+
+def _inspect(header: Path, settings: Settings) -> Entry:
+    """What can be known of a record without reading its samples."""
+    entry = new_entry(
+        source=as_text(header.name),
+        annotator=settings.annotator,
+        baseline=settings.baseline,
+        ingest_version=__version__,
+    )
+    try:
+        recording = _open(header, settings)
+        marks = [marks_path(header, settings.annotator)] if settings.annotator else []
+        states = [
+            (f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in (*recording.files, *marks)
+        ]
+    except Exception as error:
+        return entry | {"error": _in_words(error)}
+    identity = repr((states, settings.annotator, settings.baseline, recording.leads))
+    return entry | {
+        "leads": recording.leads,
+        "source_fs": recording.fs,
+        "duration": recording.duration_s,
+        "notes": " ".join(recording.notes),
+        "fingerprint": hashlib.sha256(identity.encode()).hexdigest()[:32],
+    }
+
+
+def _ingest_one(
+    store: Path,
+    store_leads: list[str],
+    settings: Settings,
+    header: Path,
+    slot: int,
+    on_piece: Callable[[float], None] | None,
+) -> Entry:
+    """Stream one record into its slot, and return what changes in its entry."""
+    try:
+        recording = _open(header, settings)
+        marks = read_marks(header, settings.annotator) if settings.annotator else None
+        blocks = stream_beats(recording, marks, settings.baseline, on_piece)
+        with single_threaded_blas():
+            n_beats = write_record(store, slot, [*map(store_leads.index, recording.leads)], blocks)
+    except (StoreError, CancelledError):
+        raise
+    except Exception as error:  # whatever is wrong with one record, the others must finish
+        erase_record(store, slot)
+        return {"error": _in_words(error), "leads": ()}
+    return {"n_beats": n_beats, "complete": True}
+
+
+def _open(header: Path, settings: Settings) -> Recording:
+    recording = open_wfdb(header)
+    return recording.select(settings.leads) if settings.leads else recording
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, RecordError):
+        return as_text(str(error))
+    if isinstance(error, OSError) and error.filename:
+        return as_text(f"{Path(error.filename).name} cannot be opened: {error.strerror}.")
+    return as_text(f"It could not be processed ({type(error).__name__}: {error}).")

@@ -1,0 +1,21 @@
+"""What a source holds, without reading its samples."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from twaxr.ingestion import Settings, inspect_records
+from twaxr.io.leads import in_clinical_order
+from twaxr.io.sources import find_records
+from twaxr.pipeline import STORE_NAME
+from twaxr.store.catalogue import as_dataset
+from twaxr.store.read import open_all_records
+
+
+def inventory(source: Path) -> xr.Dataset:
+    """The catalogue of a store or an output folder, or the one that recordings would get."""
+    for store in (source, source / STORE_NAME):
+        if (store / "zarr.json").exists():
+            return open_all_records(store)
+    entries = inspect_records(find_records(source), Settings.checked(None, "spline", None, None))
+    return as_dataset(entries, in_clinical_order(n for e in entries.values() for n in e["leads"]))

@@ -1,0 +1,1 @@
+"""Readers. Each gives the same `Recording`, whatever the file format."""

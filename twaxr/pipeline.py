@@ -1,0 +1,184 @@
+"""The whole job: sources in, a store and result files out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twaxr.dataset import empty_record, without_padding
+from twaxr.errors import StoreError, UsageError, require_choice
+from twaxr.ingestion import Settings, fill_store
+from twaxr.io.sources import PathLike, Sources, as_paths, find_records
+from twaxr.methods import METHODS
+from twaxr.parallel import active_client
+from twaxr.progress import progress_bar
+from twaxr.report.files import RESULT_FILES, result_writer
+from twaxr.store.layout import is_store
+from twaxr.store.read import open_all_records, unfinished
+
+STORE_NAME = "beats.zarr"
+
+# Results are in memory for one batch of records at a time.
+_BATCH_RECORDS = 64
+_BATCH_LEAD_BEATS = 1_000_000
+
+Method = Callable[[xr.Dataset], xr.Dataset]
+
+
+def analyze(
+    sources: Sources,
+    out: PathLike,
+    *,
+    method: str | Sequence[str] = "gls",
+    window: int | None = None,
+    step: int | None = None,
+    alpha: float = 0.01,
+    annotator: str | None = None,
+    baseline: str | None = None,
+    leads: str | Sequence[str] | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Find alternans in recordings, as the command ``twaxr analyze`` does.
+
+    Writes beats.zarr, results.nc, records.csv, windows.csv and episodes.csv into `out`. A record
+    that cannot be read gets a row with the reason, and does not stop the others.
+
+    Parameters
+    ----------
+    sources : path or iterable of paths
+        WFDB records and folders of them, or one store, which is then used where it lies.
+    out : path
+        The folder to write into.
+    method : str or sequence of str, default "gls"
+        The methods to run, or ``"all"``.
+    window, step : int, optional
+        Beats per window, and from one to the next. By default each method's own.
+    alpha : float, default 0.01
+        The false-alarm rate.
+    annotator, baseline, leads, workers
+        As in `ingest`.
+    overwrite : bool, default False
+        Replace the results and the store of an earlier run in `out`.
+    progress : bool, default False
+        Show progress bars if standard error is a terminal.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of records.csv.
+
+    Raises
+    ------
+    twaxr.UsageError
+        If a parameter is wrong, a source holds no recording, or `out` already holds results.
+    twaxr.StoreError
+        If the store cannot be read or extended.
+    """
+    methods = _checked_methods(method, window=window, step=step, alpha=alpha)
+    settings = Settings.checked(annotator, baseline or "spline", leads, workers)
+    paths, out = as_paths(sources), Path(out).expanduser()
+    check_output(out, overwrite)
+    if any((path / "zarr.json").exists() for path in paths):
+        if len(paths) > 1 or annotator or baseline:
+            raise UsageError(
+                "A store must be the only source, and has its beats and baseline already; "
+                "use `twaxr ingest` to add records or to build it differently."
+            )
+        ds = _open_source(paths[0], settings.leads)
+    else:
+        records = find_records(paths)
+        if overwrite and (is_store(out / STORE_NAME) or not (out / STORE_NAME).exists()):
+            for name in RESULT_FILES:  # they must not outlive the store that they describe
+                (out / name).unlink(missing_ok=True)
+        fill_store(records, out / STORE_NAME, settings, overwrite, progress)
+        ds = open_all_records(out / STORE_NAME).sel(record=list(records))
+    return _run(methods, without_padding(ds), out, workers, progress)
+
+
+def _checked_methods(names: str | Sequence[str], **options: float | None) -> dict[str, Method]:
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names or [""]:
+        require_choice("method", name, [*METHODS, "all"])
+    given = {option: value for option, value in options.items() if value is not None}
+    methods: dict[str, Method] = {
+        name: partial(METHODS[name], **given) for name in (METHODS if "all" in names else names)
+    }
+    # Building a result is free, and finds a wrong parameter before hours of reading.
+    for method in methods.values():
+        method(empty_record())
+    return methods
+
+
+def check_output(out: Path, overwrite: bool) -> None:
+    """Raise a `UsageError` if writing results into `out` would fail or lose something."""
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise UsageError(f"{nearest} is a file; name a folder for the output.")
+    if (nearest / "zarr.json").exists():
+        raise UsageError(f"{nearest} is a store; name a folder outside it for the output.")
+    present = [out / name for name in RESULT_FILES if (out / name).exists()]
+    if folders := [path for path in present if path.is_dir()]:
+        raise UsageError(f"{folders[0]} is a folder; move it, or choose another output.")
+    if present and not overwrite:
+        raise UsageError(
+            f"{out} already holds {', '.join(path.name for path in present)}; "
+            "choose another folder, or replace them with --overwrite (overwrite=True)."
+        )
+
+
+def _open_source(store: Path, leads: tuple[str, ...]) -> xr.Dataset:
+    ds = open_all_records(store)
+    error = ds["error"].copy()
+    error[unfinished(ds)] = "Its ingest is unfinished; run the same ingest again."
+    if leads:
+        wanted = ds["lead"].isin(leads).values
+        if not wanted.any():
+            raise UsageError(
+                f"{store} has no lead {' or '.join(leads)}; "
+                f"choose among {', '.join(ds['lead'].values)}."
+            )
+        ds = ds.isel(lead=wanted)
+        error[~ds["has_lead"].any("lead") & (error == "")] = f"It has no lead {' or '.join(leads)}."
+    return ds.assign(error=error, n_beats=ds["n_beats"].where(error == "", 0))
+
+
+def _run(
+    methods: dict[str, Method], ds: xr.Dataset, out: Path, workers: int | None, progress: bool
+) -> pd.DataFrame:
+    longest = without_padding(ds.isel(record=[np.argmax(ds["n_beats"].values)]))
+    windows = {name: method(longest)["window"].values for name, method in methods.items()}
+    options = {"num_workers": workers} if workers and not active_client() else {}
+    rows = []
+    with (
+        result_writer(out, ds["record"].values, ds["lead"].values, windows) as writer,
+        progress_bar("Analysing", int(ds["n_beats"].sum()), progress) as advance,
+    ):
+        for batch in _batches(ds):
+            lazy = {name: method(batch) for name, method in methods.items()}
+            try:
+                (results,) = dask.compute(lazy, **options)
+            except ValueError as error:
+                if "checksum" not in str(error):
+                    raise
+                raise StoreError("A chunk of the store is damaged; ingest it anew.") from error
+            rows.append(writer.append(results))
+            advance(int(batch["n_beats"].sum()))
+    return pd.concat(rows, ignore_index=True)
+
+
+def _batches(ds: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Runs of records, each cut to its own beats and leads, and small even with its padding."""
+    n_beats, has_lead = ds["n_beats"].values, ds["has_lead"].values
+    first = 0
+    for last in range(1, len(n_beats) + 1):
+        wider = slice(first, last + 1)
+        size = (last + 1 - first) * n_beats[wider].max() * has_lead[wider].any(axis=0).sum()
+        if last == len(n_beats) or last - first == _BATCH_RECORDS or size > _BATCH_LEAD_BEATS:
+            yield without_padding(ds.isel(record=slice(first, last)))
+            first = last

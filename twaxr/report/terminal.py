@@ -1,0 +1,146 @@
+"""Short summaries for the terminal."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from twaxr.store.layout import FORMAT_KEY
+
+MAX_ROWS = 40
+
+_TEXT_COLUMNS = ("record", "method", "alternans", "lead", "leads", "true lead", "found lead")
+
+
+def print_verdicts(records: pd.DataFrame, out: Path) -> None:
+    """The rows of records.csv in brief. If there are many, the largest alternans come first."""
+    shown = records
+    if len(records) > MAX_ROWS:
+        shown = records.sort_values("amplitude_uv", ascending=False, kind="stable")
+    rows = [
+        (
+            row["record"],
+            row["method"],
+            _verdict(row),
+            _format(row["amplitude_uv"] or None, ".1f"),
+            _format(row["lead"]),
+            _clock(row["peak_time_s"]),
+            _format(row["p_value"], ".1g"),
+            _format(row["usable_fraction"], ".0%"),
+        )
+        for row in shown.to_dict("records")
+    ]
+    _print_table(("record", "method", "alternans", "uV", "lead", "peak at", "p", "usable"), rows)
+    for column in ("reason", "notes"):
+        _print_remarks(records.set_index("record")[column].dropna().items())
+    for method, own in records.groupby("method", sort=False):
+        count = own["status"].value_counts()
+        _print_line(
+            f"{method}: alternans in {own['detected'].sum()} of {len(own)} records; "
+            f"{count.get('inconclusive', 0)} inconclusive, {count.get('error', 0)} not read."
+        )
+    _print_line(f"Results are in {out}")
+
+
+def print_store(ds: xr.Dataset, source: Path, max_rows: int | None = MAX_ROWS) -> None:
+    """The catalogue of a store, or of recordings."""
+    stored, leads = FORMAT_KEY in ds.attrs, ds["lead"].values
+    facts = ds.drop_dims(["lead", "beat", "sample"], errors="ignore").to_dataframe()
+    rows = [
+        (
+            str(record),
+            _clock(row["duration"]),
+            _format(row["source_fs"], "g"),
+            str(row["n_beats"])
+            if row["complete"]
+            else "unfinished" * (stored and not row["error"]),
+            " ".join(leads[has_lead]),
+        )
+        for (record, row), has_lead in zip(facts.iterrows(), ds["has_lead"].values, strict=True)
+    ]
+    _print_table(("record", "length", "Hz", "beats" * stored, "leads"), rows, max_rows)
+    for column in ("error", "notes"):
+        _print_remarks(facts[column].items())
+    totals = f"{len(facts)} records, {facts['duration'].sum() / 3600:.1f} h"
+    if stored:
+        totals += f", {facts['n_beats'].sum():,} beats, store format {ds.attrs[FORMAT_KEY]}"
+    _print_line(f"{source}: {totals}; {(facts['error'] != '').sum()} not read.")
+
+
+def print_comparison(records: pd.DataFrame, out: Path | None) -> None:
+    """The demo's results beside its truth."""
+    rows = [
+        (
+            row["record"],
+            _verdict(row),
+            _format(row["true_uv"], ".1f"),
+            _format(row["amplitude_uv"], ".1f"),
+            _format(row["true_lead"]),
+            _format(row["lead"]),
+            _span(row["true_start_s"], row["true_end_s"]),
+            _span(row["start_s"], row["end_s"]),
+        )
+        for row in records.to_dict("records")
+    ]
+    pairs = [f"{side}\n{what}" for what in ("uV", "lead", "span") for side in ("true", "found")]
+    _print_table(("record", "alternans", *pairs), rows)
+    _print_line(f"Records and results are in {out}" if out else "Add -o DIR to keep the files.")
+
+
+def _verdict(row: dict[Any, Any]) -> str:
+    if row["status"] != "ok":
+        return str(row["status"])
+    return "yes" if row["detected"] else "no"
+
+
+def _format(value: Any, spec: str = "") -> str:
+    return "" if pd.isna(value) else format(value, spec)
+
+
+def _clock(seconds: float) -> str:
+    if pd.isna(seconds):
+        return ""
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}".removeprefix("0:")
+
+
+def _span(start_s: float, end_s: float) -> str:
+    return f"{_clock(start_s)}-{_clock(end_s)}".strip("-")
+
+
+def _print_table(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], max_rows: int | None = MAX_ROWS
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for header in headers:
+        is_text = header.replace("\n", " ") in _TEXT_COLUMNS
+        table.add_column(header, justify="left" if is_text else "right", overflow="fold")
+    for row in rows[:max_rows]:
+        table.add_row(*map(_as_plain_text, row))
+    Console().print(table)
+    if n_more := len(rows) - table.row_count:
+        _print_line(f"... and {n_more} more")
+    _print_line("")
+
+
+def _print_remarks(remarks: Iterable[tuple[Any, str]]) -> None:
+    lines = list(dict.fromkeys(f"{record}: {remark}" for record, remark in remarks if remark))
+    for line in lines[:MAX_ROWS]:
+        _print_line(line)
+    if len(lines) > MAX_ROWS:
+        _print_line(f"... and {len(lines) - MAX_ROWS} more")
+
+
+def _print_line(line: str) -> None:
+    Console().print(_as_plain_text(line), soft_wrap=True)
+
+
+def _as_plain_text(text: str) -> Text:
+    """Names come from files, so they are never markup or control codes."""
+    return Text("".join(character if character.isprintable() else "?" for character in text))

@@ -1,0 +1,156 @@
+"""Dimensions, variables and units of stores and results, declared once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+STORE_FORMAT = 1
+RESULT_FORMAT = 1
+
+SAMPLE_MS = np.arange(-200, 704 + 1, 8)
+# Beats are rounded to this. It is far below any noise, and the zero bits halve the store.
+RESOLUTION_UV = 1 / 16
+
+
+class BeatType(IntEnum):
+    """The class of a beat."""
+
+    PADDING = 0  # past the end of the record
+    NORMAL = 1  # the dominant QRS shape, on time
+    PREMATURE = 2  # the dominant shape, early
+    ABNORMAL = 3  # another shape: ventricular, fused, or buried in noise
+    MISSED = 4  # a place kept for a beat that the rhythm implies but that was not seen
+
+
+class Rejection(IntFlag):
+    """Why a beat cannot be used in a lead. Reasons add up; 0 is a usable beat."""
+
+    NOT_NORMAL = 1
+    RR_CHANGE = 2
+    BASELINE_JUMP = 4
+    LOW_SNR = 8
+    MISSING_SAMPLES = 16
+    PADDING = 128  # past the end of the record, or a lead that it does not have
+
+
+class WindowStatus(IntEnum):
+    """Whether a window was judged, or why it was refused."""
+
+    PADDING = 0
+    OK = 1
+    TOO_FEW_USABLE_BEATS = 2
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The declaration of one variable. `fill` is its value where there is nothing."""
+
+    dims: tuple[str, ...]
+    dtype: str
+    fill: Any
+    long_name: str
+    units: str | None = None
+    flags: type[IntEnum] | type[IntFlag] | None = None
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """Attributes after the CF conventions."""
+        attrs: dict[str, Any] = {"long_name": self.long_name}
+        if self.units:
+            attrs["units"] = self.units
+        if self.flags:
+            key = "flag_masks" if issubclass(self.flags, IntFlag) else "flag_values"
+            attrs[key] = [flag.value for flag in self.flags]
+            attrs["flag_meanings"] = " ".join(self.flags.__members__).lower()
+        return attrs
+
+    def label(self, values: ArrayLike) -> xr.Variable:
+        """Attach the dimensions and attributes to `values`, which may be lazy."""
+        return xr.Variable(self.dims, values, self.attrs).astype(self.dtype, copy=False)
+
+
+TEXT = "object"
+_RECORD = ("record",)
+_BEAT = ("record", "beat")
+_LEAD_BEAT = ("record", "lead", "beat")
+_WINDOW = ("record", "window")
+
+COORDINATES = {
+    "record": Variable(_RECORD, TEXT, "", "record name"),
+    "lead": Variable(("lead",), TEXT, "", "canonical lead name"),
+    "beat": Variable(("beat",), "int64", 0, "beat number"),
+    "sample": Variable(("sample",), "int64", 0, "time from the fiducial point", "ms"),
+    "window": Variable(("window",), "int64", 0, "number of the window's first beat"),
+    "method": Variable(("method",), TEXT, "", "method name"),
+}
+
+BEAT_VARIABLES = {
+    "ecg": Variable((*_LEAD_BEAT, "sample"), "float32", np.nan, "aligned beats", "uV"),
+    "time": Variable(_BEAT, "float64", np.nan, "time of the fiducial point", "s"),
+    "rr": Variable(_BEAT, "float32", np.nan, "preceding RR interval", "s"),
+    "beat_type": Variable(_BEAT, "uint8", 0, "beat class", flags=BeatType),
+    "usable": Variable(_LEAD_BEAT, "bool", False, "beat is fit for analysis"),
+    "rejection": Variable(
+        _LEAD_BEAT, "uint8", Rejection.PADDING.value, "why it is not", flags=Rejection
+    ),
+    "pq_level": Variable(_LEAD_BEAT, "float32", np.nan, "PQ level before baseline removal", "uV"),
+}
+
+CATALOGUE_VARIABLES = {
+    "n_beats": Variable(_RECORD, "int64", 0, "number of beats", "1"),
+    "has_lead": Variable(("record", "lead"), "bool", False, "record has this lead"),
+    "source_fs": Variable(_RECORD, "float64", np.nan, "sampling rate of the source", "Hz"),
+    "duration": Variable(_RECORD, "float64", np.nan, "length of the recording", "s"),
+    "source": Variable(_RECORD, TEXT, "", "name of the source file"),
+    "fingerprint": Variable(_RECORD, TEXT, "", "digest of the source files and settings"),
+    "annotator": Variable(_RECORD, TEXT, "", "source of the beat marks; empty if detected"),
+    "baseline": Variable(_RECORD, TEXT, "", "method of baseline removal"),
+    "ingest_version": Variable(_RECORD, TEXT, "", "twaxr version that read the record"),
+    "notes": Variable(_RECORD, TEXT, "", "caveats about the recording"),
+    "error": Variable(_RECORD, TEXT, "", "why the record could not be read"),
+    "complete": Variable(_RECORD, "bool", False, "every beat of the record is written"),
+}
+
+WINDOW_VARIABLES = {
+    "start": Variable(_WINDOW, "float64", np.nan, "time of the first beat", "s"),
+    "end": Variable(_WINDOW, "float64", np.nan, "time of the last beat", "s"),
+    "heart_rate": Variable(_WINDOW, "float32", np.nan, "mean heart rate", "min-1"),
+    "status": Variable(_WINDOW, "uint8", 0, "judged, or why refused", flags=WindowStatus),
+    "statistic": Variable(_WINDOW, "float32", np.nan, "detection statistic", "1"),
+    "p_value": Variable(_WINDOW, "float64", np.nan, "p-value of the window", "1"),
+    "detected": Variable(_WINDOW, "bool", False, "p-value is at most alpha"),
+    "amplitude": Variable(_WINDOW, "float32", np.nan, "peak of |even - odd| in any lead", "uV"),
+    "noise": Variable(_WINDOW, "float32", np.nan, "standard error of the amplitude", "uV"),
+    "episode": Variable(_WINDOW, "int32", 0, "episode number; 0 outside episodes", "1"),
+    "lead_amplitude": Variable(
+        (*_WINDOW, "lead"), "float32", np.nan, "peak of |even - odd| per lead", "uV"
+    ),
+    "waveform": Variable(
+        (*_WINDOW, "lead", "sample"), "float32", np.nan, "even beat - odd beat", "uV"
+    ),
+}
+
+RECORD_VARIABLES = {
+    "n_beats": CATALOGUE_VARIABLES["n_beats"],
+    "usable_fraction": Variable(_RECORD, "float32", np.nan, "share of usable beats", "1"),
+    "record_heart_rate": Variable(_RECORD, "float32", np.nan, "median heart rate", "min-1"),
+    "record_p_value": Variable(_RECORD, "float64", np.nan, "p-value of the whole record", "1"),
+    "record_detected": Variable(_RECORD, "bool", False, "record's p-value is at most alpha"),
+    "record_amplitude": Variable(_RECORD, "float32", np.nan, "sustained peak amplitude", "uV"),
+    "peak_window": Variable(_RECORD, "int64", -1, "window of the sustained peak; -1 if none"),
+}
+
+
+def coordinates(**values: ArrayLike) -> Mapping[str, xr.Variable]:
+    """Label the given coordinates."""
+    return {
+        name: COORDINATES[name].label(np.asarray(value, COORDINATES[name].dtype))
+        for name, value in values.items()
+    }

@@ -1,0 +1,1 @@
+"""Simulated ECGs with known alternans."""

@@ -1,0 +1,58 @@
+"""An ECG from a heart vector whose P, Q, R, S and T waves are Gaussians."""
+
+import numpy as np
+
+from twaxr.schema import Array
+
+# Each lead's view of the heart vector (left, down, back). The geometry is schematic.
+LEAD_VECTORS = {
+    "I": (0.8, -0.1, 0.1),
+    "II": (0.35, 1.0, 0.0),
+    "V2": (0.1, 0.1, -1.4),
+    "V5": (1.1, 0.25, -0.15),
+}
+
+# Centre (s), width (s) and vector (uV) of each wave.
+_DEPOLARISATION = (
+    (-0.15, 0.02, (60, 100, -20)),
+    (-0.024, 0.007, (-110, -60, -180)),
+    (0.0, 0.010, (1100, 750, 250)),
+    (0.024, 0.009, (-260, -120, 620)),
+)
+_T_WAVE = (0.29, 0.05, (280, 190, -220))  # at 60 bpm
+_ECTOPIC = ((0.0, 0.028, (-700, 1200, -900)), (0.26, 0.06, (250, -380, 300)))
+
+
+def heartbeats(
+    times_s: Array, ectopic: Array, n_samples: int, fs: float, leads: tuple[str, ...]
+) -> Array:
+    """A clean (time, lead) signal in microvolts. The T wave follows the mean heart rate."""
+    stretch = np.sqrt(np.diff(times_s).mean())
+    normal = (*_DEPOLARISATION, (_T_WAVE[0] * stretch, _T_WAVE[1] * stretch, _T_WAVE[2]))
+    vector = np.zeros((n_samples, 3))
+    for chosen, waves in ((~ectopic, normal), (ectopic, _ECTOPIC)):
+        for centre_s, width_s, direction in waves:
+            index, offset_s = _around(times_s[chosen] + centre_s, 6 * width_s, n_samples, fs)
+            wave = np.bincount(index, np.exp(-0.5 * (offset_s / width_s) ** 2), n_samples)
+            vector += np.outer(wave, direction)
+    return np.asarray(vector @ np.array([LEAD_VECTORS[lead] for lead in leads]).T)
+
+
+def alternans(
+    times_s: Array, peak_uv: Array, n_samples: int, fs: float, centre_s: float, width_s: float
+) -> Array:
+    """A Hann wave after each beat, of alternating sign; even minus odd peaks at `peak_uv`."""
+    out = np.zeros(n_samples)
+    halves_uv = (-1) ** np.arange(len(times_s)) * peak_uv / 2
+    for time_s, half_uv in zip(times_s, halves_uv, strict=True):
+        index, offset_s = _around(np.array([time_s + centre_s]), width_s / 2, n_samples, fs)
+        out[index] += half_uv * np.cos(np.pi * offset_s / width_s) ** 2
+    return out
+
+
+def _around(centres_s: Array, reach_s: float, n_samples: int, fs: float) -> tuple[Array, Array]:
+    """The samples within reach of each centre, and their times from it."""
+    index = np.ceil((centres_s[:, None] - reach_s) * fs) + np.arange(int(2 * reach_s * fs) + 1)
+    offset_s = index / fs - centres_s[:, None]
+    inside = (index >= 0) & (index < n_samples) & (offset_s <= reach_s)
+    return index[inside].astype(int), offset_s[inside]

@@ -1,0 +1,1 @@
+"""The Zarr store of aligned beats; docs/store.md specifies it."""

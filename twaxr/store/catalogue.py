@@ -1,0 +1,92 @@
+"""The list of a store's records. One process keeps it, while many write beats."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from twaxr.errors import StoreError
+from twaxr.io.leads import in_clinical_order
+from twaxr.schema import CATALOGUE_VARIABLES, SAMPLE_MS, Array, coordinates
+from twaxr.store.layout import check_format, is_published, write_shapes
+from twaxr.store.read import open_all_records
+
+Entry = dict[str, Any]
+"""One record's `CATALOGUE_VARIABLES`, with the names `leads` in the place of `has_lead`."""
+
+_SCALARS = [name for name in CATALOGUE_VARIABLES if name != "has_lead"]
+
+
+def new_entry(**values: Any) -> Entry:
+    """An entry with the given values, and nothing known otherwise."""
+    return {name: CATALOGUE_VARIABLES[name].fill for name in _SCALARS} | {"leads": ()} | values
+
+
+def _as_arrays(entries: list[Entry], leads: list[str]) -> dict[str, Array]:
+    """The `CATALOGUE_VARIABLES` of some entries."""
+    arrays = {n: np.array([e[n] for e in entries], CATALOGUE_VARIABLES[n].dtype) for n in _SCALARS}
+    has_lead = [[lead in entry["leads"] for lead in leads] for entry in entries]
+    return arrays | {"has_lead": np.array(has_lead, bool).reshape(len(entries), len(leads))}
+
+
+def as_dataset(entries: dict[str, Entry], leads: list[str]) -> xr.Dataset:
+    """Entries by record name, labelled as in a store."""
+    arrays = _as_arrays(list(entries.values()), leads)
+    variables = {name: CATALOGUE_VARIABLES[name].label(array) for name, array in arrays.items()}
+    return xr.Dataset(variables, coordinates(record=list(entries), lead=leads))
+
+
+class Catalogue:
+    """A store's records and leads. Both only grow, so a chunk never has to move."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.entries: dict[str, Entry] = {}
+        self.leads: list[str] = []
+        if path.exists() and (path.is_file() or any(path.iterdir())):
+            check_format(path)
+            if is_published(path):
+                self._load()
+
+    def commit(self) -> None:
+        """Publish the entries. Wherever this is interrupted, the store stays valid."""
+        entries = list(self.entries.values())
+        leads = {lead for entry in entries for lead in entry["leads"]}
+        self.leads += in_clinical_order(leads.difference(self.leads))
+        values = _as_arrays(entries, self.leads) | {
+            "record": np.array(list(self.entries), object),
+            "lead": np.array(self.leads, object),
+            "beat": np.arange(max(entry["n_beats"] for entry in entries)),
+            "sample": SAMPLE_MS,
+        }
+        complete = values.pop("complete")
+        try:
+            sizes = {dim: len(values[dim]) for dim in ("record", "lead", "beat", "sample")}
+            group = write_shapes(self.path, sizes)
+            for name, array in values.items():
+                _write(group, name, array)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+                zarr.consolidate_metadata(group.store)
+            # Last, so that a complete record always lies within the shapes that readers see.
+            _write(group, "complete", complete)
+        except OSError as error:
+            raise StoreError(f"{self.path} cannot be written: {error.strerror}.") from error
+
+    def _load(self) -> None:
+        ds = open_all_records(self.path)
+        self.leads = ds["lead"].values.tolist()
+        columns = {name: ds[name].values.tolist() for name in _SCALARS}
+        columns["leads"] = [tuple(ds["lead"].values[row]) for row in ds["has_lead"].values]
+        for slot, record in enumerate(ds["record"].values):
+            self.entries[record] = {name: column[slot] for name, column in columns.items()}
+
+
+def _write(group: zarr.Group, name: str, values: Array) -> None:
+    array = group[name]
+    assert isinstance(array, zarr.Array)
+    if values.size:
+        array[...] = values

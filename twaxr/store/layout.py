@@ -1,0 +1,89 @@
+"""How a store lies on disk, and how to recognise one."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from twaxr.errors import StoreError
+from twaxr.schema import (
+    BEAT_VARIABLES,
+    CATALOGUE_VARIABLES,
+    COORDINATES,
+    SAMPLE_MS,
+    STORE_FORMAT,
+    TEXT,
+)
+
+FORMAT_KEY = "twaxr_store_format"
+CHUNK_BEATS = 4096
+
+ARRAYS = {
+    **{name: COORDINATES[name] for name in BEAT_VARIABLES["ecg"].dims},
+    **CATALOGUE_VARIABLES,
+    **BEAT_VARIABLES,
+}
+
+# No chunk of beats is shared by two records or leads: writers never meet, and what a record
+# lacks has no file.
+_BEAT_CHUNKS = {"record": 1, "lead": 1, "beat": CHUNK_BEATS, "sample": len(SAMPLE_MS)}
+_LABEL_CHUNKS = {"record": 4096, "lead": 64, "beat": 2**18, "sample": len(SAMPLE_MS)}
+
+
+def is_store(path: Path) -> bool:
+    """Whether twaxr made `path`, even if it was interrupted at once."""
+    return FORMAT_KEY in _root_metadata(path).get("attributes", {})
+
+
+def is_published(path: Path) -> bool:
+    """Whether a store has its consolidated metadata, which is what readers see."""
+    return bool(_root_metadata(path).get("consolidated_metadata"))
+
+
+def check_format(path: Path) -> None:
+    """Raise a `StoreError` unless `path` is a store that this version reads."""
+    if not path.exists():
+        raise StoreError(f"{path} does not exist; make a store with `twaxr ingest`.")
+    if not is_store(path):
+        raise StoreError(f"{path} is not a twaxr store; make one with `twaxr ingest`.")
+    version = _root_metadata(path)["attributes"][FORMAT_KEY]
+    if version != STORE_FORMAT:
+        raise StoreError(
+            f"{path} has store format {version}, and this twaxr reads format {STORE_FORMAT}; "
+            "upgrade twaxr."
+        )
+
+
+def write_shapes(path: Path, sizes: dict[str, int]) -> zarr.Group:
+    """Give every array its new shape, creating what is missing."""
+    group = zarr.open_group(
+        path, zarr_format=3, attributes={FORMAT_KEY: STORE_FORMAT}, use_consolidated=False
+    )
+    for name, variable in ARRAYS.items():
+        shape = tuple(sizes[dim] for dim in variable.dims)
+        chunks = _BEAT_CHUNKS if name in BEAT_VARIABLES else _LABEL_CHUNKS
+        array = group.get(name)
+        if not isinstance(array, zarr.Array):
+            group.create_array(
+                name,
+                shape=shape,
+                chunks=tuple(chunks[dim] for dim in variable.dims),
+                dtype=str if variable.dtype == TEXT else variable.dtype,
+                fill_value=variable.fill,
+                compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+                dimension_names=variable.dims,
+                attributes=variable.attrs,
+            )
+        elif array.shape != shape:
+            array.resize(shape)
+    return group
+
+
+def _root_metadata(path: Path) -> dict[str, Any]:
+    try:
+        metadata = json.loads((path / "zarr.json").read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return metadata if isinstance(metadata, dict) else {}
