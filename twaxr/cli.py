@@ -112,8 +112,9 @@ def ingest(
 ) -> None:
     """Build a store of aligned beats, or add records to one."""
     with _errors_in_words():
-        from twaxr.ingestion import Settings, fill_store
+        from twaxr.ingestion import fill_store
         from twaxr.io.sources import find_records
+        from twaxr.record_job import Settings
         from twaxr.report.terminal import print_store
         from twaxr.store.read import open_all_records
 
@@ -129,7 +130,7 @@ def info(
         list[Path], Argument(metavar="SOURCE...", help="Stores, output folders or recordings.")
     ],
 ) -> None:
-    """List the records of a store, or of files that have not been read yet."""
+    """List the records in a store or a folder."""
     with _errors_in_words():
         from twaxr.inventory import inventory
         from twaxr.report.terminal import print_store
@@ -147,7 +148,7 @@ def demo(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Simulate a few records with known alternans, and print found beside true."""
+    """Analyse simulated records, and print found beside true."""
     with _errors_in_words(), nullcontext(out) if out else TemporaryDirectory() as folder:
         from twaxr.demo import run_demo
         from twaxr.report.terminal import print_comparison

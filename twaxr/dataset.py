@@ -27,7 +27,7 @@ def standardise(ds: xr.Dataset) -> xr.Dataset:
         dims, variable = BEAT_VARIABLES[name].dims, ds[name].variable
         # `Dataset.where` gives every variable the dimensions of its condition.
         for extra in set(variable.dims).intersection(labels).difference(dims):
-            variable = variable.chunk().max(extra, skipna=True)
+            variable = variable.chunk().max([extra], skipna=True)
         if not set(variable.dims) <= set(dims):
             raise UsageError(
                 f"{name} has the dimensions {variable.dims}, but may only have {dims}; "
@@ -42,8 +42,10 @@ def standardise(ds: xr.Dataset) -> xr.Dataset:
 
 
 def like_input(result: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
-    """Drop from `result` the dimensions of which the user selected a single label."""
-    return result.squeeze([dim for dim in _SELECTABLE if dim not in ds.dims and dim in result.dims])
+    """Give `result` the user's own labels, and drop the dimensions selected down to one label."""
+    result = result.squeeze([dim for dim in _SELECTABLE if dim not in ds.dims])
+    own = {name: c.variable for name, c in ds.coords.items() if set(c.dims) <= set(_SELECTABLE)}
+    return result.assign_coords({name: c for name, c in own.items() if name not in result})
 
 
 def without_padding(ds: xr.Dataset) -> xr.Dataset:
@@ -95,5 +97,5 @@ def _leads_present(ds: xr.Dataset, standard: xr.Dataset) -> Array:
 def _hint(ds: xr.Dataset, name: str, sizes: dict[str, int], default: int) -> Array:
     """A variable that only saves work, if it can be had without computing."""
     if name in ds and ds[name].chunks is None and set(ds[name].dims) <= set(sizes):
-        return ds[name].variable.set_dims(sizes).values
+        return np.asarray(ds[name].variable.set_dims(sizes))
     return np.full(tuple(sizes.values()), default)

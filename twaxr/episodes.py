@@ -5,10 +5,12 @@ from functools import partial
 import dask.array as da
 import numpy as np
 import xarray as xr
+from scipy.ndimage import median_filter
 
 from twaxr.schema import RECORD_VARIABLES, WINDOW_VARIABLES, Array
 
 _SHORTEST_STRETCH = 3
+_CAUTION = 5  # standard errors; chance gives the best of a day's stretches about four
 _JUDGED = ("episode", "record_p_value", "record_detected", "record_amplitude", "peak_window")
 
 
@@ -53,15 +55,16 @@ def sustained_peak(amplitude: Array, noise: Array, windows: slice, fresh: float)
     """The median window of the stretch of an episode in which alternans is surely largest.
 
     The largest of many noisy amplitudes is too large. Stretches of 3, 6, 12, ... windows and the
-    whole episode therefore compete by their mean less three standard errors: a long one wins
+    whole episode therefore compete by their mean less some standard errors: a long one wins
     unless a short one truly stands out. `fresh` is the step over the window length.
     """
     size = windows.stop - windows.start
-    sums = np.cumsum(np.pad([amplitude[windows], noise[windows]], [(0, 0), (1, 0)]), 1, float)
+    steady = median_filter(amplitude[windows], 3, mode="mirror")  # a lone window sustains nothing
+    sums = np.cumsum(np.pad([steady, noise[windows]], [(0, 0), (1, 0)]), 1, float)
     best_bound, stretch = -np.inf, np.arange(windows.start, windows.stop)
     for length in np.unique(np.minimum(_SHORTEST_STRETCH * 2 ** np.arange(32), size)):
         mean, mean_noise = (sums[:, length:] - sums[:, :-length]) / length
-        bound = mean - 3 * mean_noise / np.sqrt(1 + (length - 1) * min(fresh, 1))
+        bound = mean - _CAUTION * mean_noise / np.sqrt(1 + (length - 1) * min(fresh, 1))
         if bound.max() > best_bound:
             best_bound, stretch = bound.max(), windows.start + bound.argmax() + np.arange(length)
     return int(stretch[amplitude[stretch].argsort()[(len(stretch) - 1) // 2]])

@@ -1,33 +1,23 @@
 """From files to a store: each record streams through the beat stages, many side by side."""
 
-import hashlib
-import shutil
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError, as_completed
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
-from twaxr._version import __version__
-from twaxr.beats.baseline import BASELINES
-from twaxr.beats.stream import stream_beats
-from twaxr.errors import RecordError, StoreError, UsageError, require_choice, require_count
-from twaxr.io.leads import canonical_lead
-from twaxr.io.recording import Recording
-from twaxr.io.sources import PathLike, Sources, as_text, find_records
-from twaxr.io.wfdb_marks import marks_path, read_marks
-from twaxr.io.wfdb_signal import open_wfdb
-from twaxr.parallel import active_client, executor, single_threaded_blas
+from twaxr.errors import StoreError
+from twaxr.io.sources import PathLike, Sources, find_records
+from twaxr.parallel import active_client, executor
 from twaxr.progress import progress_bar
-from twaxr.store.catalogue import Catalogue, Entry, new_entry
-from twaxr.store.layout import is_store
+from twaxr.record_job import Settings, ingest_record, inspect_record
+from twaxr.store.catalogue import Catalogue, Entry
+from twaxr.store.layout import clear_store, is_store
 from twaxr.store.read import open_store
-from twaxr.store.write import erase_record, write_record
 
 _COMMIT_EVERY_S = 5
 
@@ -97,34 +87,6 @@ def ingest(
     return open_store(store)
 
 
-@dataclass(frozen=True)
-class Settings:
-    """How records are read."""
-
-    annotator: str
-    baseline: str
-    leads: tuple[str, ...]
-    workers: int | None
-
-    @classmethod
-    def checked(
-        cls,
-        annotator: str | None,
-        baseline: str,
-        leads: str | Sequence[str] | None,
-        workers: int | None,
-    ) -> "Settings":
-        """Settings from a user's arguments."""
-        require_choice("baseline", baseline, BASELINES)
-        if workers is not None:
-            require_count("workers", workers, 1)
-        extension = (annotator or "").removeprefix(".")
-        if annotator is not None and not extension.replace("_", "").replace("-", "").isalnum():
-            raise UsageError(f"annotator must be a file extension such as atr; got {annotator!r}.")
-        names = [leads] if isinstance(leads, str) else leads or []
-        return cls(extension, baseline, tuple(sorted(set(map(canonical_lead, names)))), workers)
-
-
 def fill_store(
     records: dict[str, Path], store: Path, settings: Settings, overwrite: bool, progress: bool
 ) -> dict[str, Entry]:
@@ -132,7 +94,7 @@ def fill_store(
     store = store.absolute()
     entries = inspect_records(records, settings)
     if overwrite and is_store(store):
-        shutil.rmtree(store.resolve())
+        clear_store(store)
     catalogue = Catalogue(store)
     new = {name: entry for name, entry in entries.items() if _is_new(name, entry, catalogue)}
     if new:
@@ -146,7 +108,7 @@ def fill_store(
 def inspect_records(records: dict[str, Path], settings: Settings) -> dict[str, Entry]:
     """The entries that `records` would get, from their headers alone."""
     with executor(settings.workers) as pool:
-        entries = pool.map(partial(_inspect, settings=settings), records.values())
+        entries = pool.map(partial(inspect_record, settings=settings), records.values())
         return dict(zip(records, entries, strict=True))
 
 
@@ -176,7 +138,7 @@ def _ingest_all(
                 raise CancelledError
             advance(seconds)
 
-        job = partial(_ingest_one, catalogue.path, catalogue.leads, settings)
+        job = partial(ingest_record, catalogue.path, catalogue.leads, settings)
         # Longest first, so that no core is left alone with a long record at the end.
         order = sorted(records, key=lambda name: -entries[name]["duration"])
         names = {
@@ -196,65 +158,3 @@ def _ingest_all(
             for future in names:
                 future.cancel()
             catalogue.commit()
-
-
-def _inspect(header: Path, settings: Settings) -> Entry:
-    """What can be known of a record without reading its samples."""
-    entry = new_entry(
-        source=as_text(header.name),
-        annotator=settings.annotator,
-        baseline=settings.baseline,
-        ingest_version=__version__,
-    )
-    try:
-        recording = _open(header, settings)
-        marks = [marks_path(header, settings.annotator)] if settings.annotator else []
-        states = [
-            (f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in (*recording.files, *marks)
-        ]
-    except Exception as error:
-        return entry | {"error": _in_words(error)}
-    identity = repr((states, settings.annotator, settings.baseline, recording.leads))
-    return entry | {
-        "leads": recording.leads,
-        "source_fs": recording.fs,
-        "duration": recording.duration_s,
-        "notes": " ".join(recording.notes),
-        "fingerprint": hashlib.sha256(identity.encode()).hexdigest()[:32],
-    }
-
-
-def _ingest_one(
-    store: Path,
-    store_leads: list[str],
-    settings: Settings,
-    header: Path,
-    slot: int,
-    on_piece: Callable[[float], None] | None,
-) -> Entry:
-    """Stream one record into its slot, and return what changes in its entry."""
-    try:
-        recording = _open(header, settings)
-        marks = read_marks(header, settings.annotator) if settings.annotator else None
-        blocks = stream_beats(recording, marks, settings.baseline, on_piece)
-        with single_threaded_blas():
-            n_beats = write_record(store, slot, [*map(store_leads.index, recording.leads)], blocks)
-    except (StoreError, CancelledError):
-        raise
-    except Exception as error:  # whatever is wrong with one record, the others must finish
-        erase_record(store, slot)
-        return {"error": _in_words(error), "leads": ()}
-    return {"n_beats": n_beats, "complete": True}
-
-
-def _open(header: Path, settings: Settings) -> Recording:
-    recording = open_wfdb(header)
-    return recording.select(settings.leads) if settings.leads else recording
-
-
-def _in_words(error: Exception) -> str:
-    if isinstance(error, RecordError):
-        return as_text(str(error))
-    if isinstance(error, OSError) and error.filename:
-        return as_text(f"{Path(error.filename).name} cannot be opened: {error.strerror}.")
-    return as_text(f"It could not be processed ({type(error).__name__}: {error}).")

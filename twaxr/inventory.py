@@ -4,10 +4,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from twaxr.ingestion import Settings, inspect_records
+from twaxr.ingestion import inspect_records
 from twaxr.io.leads import in_clinical_order
 from twaxr.io.sources import find_records
 from twaxr.pipeline import STORE_NAME
+from twaxr.record_job import Settings
 from twaxr.store.catalogue import as_dataset
 from twaxr.store.read import open_all_records
 

@@ -1,32 +1,24 @@
 """The whole job: sources in, a store and result files out."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-import dask
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twaxr.dataset import empty_record, without_padding
-from twaxr.errors import StoreError, UsageError, require_choice
-from twaxr.ingestion import Settings, fill_store
+from twaxr.batches import Method, run_in_batches
+from twaxr.dataset import empty_record
+from twaxr.errors import UsageError, require_choice
+from twaxr.ingestion import fill_store
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
 from twaxr.methods import METHODS
-from twaxr.parallel import active_client
-from twaxr.progress import progress_bar
-from twaxr.report.files import RESULT_FILES, result_writer
+from twaxr.record_job import Settings
+from twaxr.report.files import RESULT_FILES
 from twaxr.store.layout import is_store
 from twaxr.store.read import open_all_records, unfinished
 
 STORE_NAME = "beats.zarr"
-
-# Results are in memory for one batch of records at a time.
-_BATCH_RECORDS = 64
-_BATCH_LEAD_BEATS = 1_000_000
-
-Method = Callable[[xr.Dataset], xr.Dataset]
 
 
 def analyze(
@@ -98,7 +90,7 @@ def analyze(
                 (out / name).unlink(missing_ok=True)
         fill_store(records, out / STORE_NAME, settings, overwrite, progress)
         ds = open_all_records(out / STORE_NAME).sel(record=list(records))
-    return _run(methods, without_padding(ds), out, workers, progress)
+    return run_in_batches(methods, ds, out, workers, progress)
 
 
 def _checked_methods(names: str | Sequence[str], **options: float | None) -> dict[str, Method]:
@@ -146,39 +138,3 @@ def _open_source(store: Path, leads: tuple[str, ...]) -> xr.Dataset:
         ds = ds.isel(lead=wanted)
         error[~ds["has_lead"].any("lead") & (error == "")] = f"It has no lead {' or '.join(leads)}."
     return ds.assign(error=error, n_beats=ds["n_beats"].where(error == "", 0))
-
-
-def _run(
-    methods: dict[str, Method], ds: xr.Dataset, out: Path, workers: int | None, progress: bool
-) -> pd.DataFrame:
-    longest = without_padding(ds.isel(record=[np.argmax(ds["n_beats"].values)]))
-    windows = {name: method(longest)["window"].values for name, method in methods.items()}
-    options = {"num_workers": workers} if workers and not active_client() else {}
-    rows = []
-    with (
-        result_writer(out, ds["record"].values, ds["lead"].values, windows) as writer,
-        progress_bar("Analysing", int(ds["n_beats"].sum()), progress) as advance,
-    ):
-        for batch in _batches(ds):
-            lazy = {name: method(batch) for name, method in methods.items()}
-            try:
-                (results,) = dask.compute(lazy, **options)
-            except ValueError as error:
-                if "checksum" not in str(error):
-                    raise
-                raise StoreError("A chunk of the store is damaged; ingest it anew.") from error
-            rows.append(writer.append(results))
-            advance(int(batch["n_beats"].sum()))
-    return pd.concat(rows, ignore_index=True)
-
-
-def _batches(ds: xr.Dataset) -> Iterator[xr.Dataset]:
-    """Runs of records, each cut to its own beats and leads, and small even with its padding."""
-    n_beats, has_lead = ds["n_beats"].values, ds["has_lead"].values
-    first = 0
-    for last in range(1, len(n_beats) + 1):
-        wider = slice(first, last + 1)
-        size = (last + 1 - first) * n_beats[wider].max() * has_lead[wider].any(axis=0).sum()
-        if last == len(n_beats) or last - first == _BATCH_RECORDS or size > _BATCH_LEAD_BEATS:
-            yield without_padding(ds.isel(record=slice(first, last)))
-            first = last

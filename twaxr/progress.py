@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
@@ -16,3 +17,12 @@ def progress_bar(description: str, total: float, shown: bool) -> Iterator[Callab
     with Progress(*columns, console=console, transient=True, disable=hidden) as bar:
         task = bar.add_task(description, total=total)
         yield lambda amount: bar.advance(task, amount)
+
+
+def advancing_by_task(advance: Callable[[float], None], amount: float) -> list[tuple[Any, ...]]:
+    """Callbacks for Dask's local schedulers, which share `amount` among a computation's tasks."""
+
+    def after_task(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
+        advance(amount / sum(len(state[s]) for s in ("waiting", "ready", "running", "finished")))
+
+    return [(None, None, None, after_task, None)]  # start, start_state, pretask, posttask, finish

@@ -88,7 +88,8 @@ COORDINATES = {
     "beat": Variable(("beat",), "int64", 0, "beat number"),
     "sample": Variable(("sample",), "int64", 0, "time from the fiducial point", "ms"),
     "window": Variable(("window",), "int64", 0, "number of the window's first beat"),
-    "method": Variable(("method",), TEXT, "", "method name"),
+    # Not "method", which `sel` takes for one of its own options.
+    "detector": Variable(("detector",), TEXT, "", "method name"),
 }
 
 BEAT_VARIABLES = {

@@ -128,7 +128,8 @@ class _Reader:
         return HighLevelGraph.from_collections(self.name, self.slices | tasks, inputs)
 
     def _pieces(self, variable: str, row: tuple[int, ...], start: int, stop: int) -> list[Any]:
-        array, pieces = self.arrays[variable], []
+        array = self.arrays[variable]
+        pieces: list[Task | TaskRef] = []
         first, last = np.searchsorted(self.edges, [start, stop - 1], side="right") - 1
         for chunk in range(first, last + 1):
             offset = int(self.edges[chunk])
@@ -138,7 +139,7 @@ class _Reader:
                 pieces.append(Task(None, getitem, TaskRef(block), index))
             else:
                 # A task of its own, so that only the borrowed beats are kept or sent.
-                key = (f"borrow-{self.name}", *row, chunk, int(stop))
+                key: Any = (f"borrow-{self.name}", *row, chunk, int(stop))
                 self.slices[key] = Task(key, _borrow, TaskRef(block), index)
                 pieces.append(TaskRef(key))
         return pieces

@@ -28,20 +28,29 @@ def align_beats(qrs: QrsBand, rough: Array, labelled_normal: Array) -> tuple[Arr
         centres = centres + _centre_of(power)
 
     positions = centres
-    alike = _dominant_cluster(_cut(qrs, centres, _QRS), weights, rough, labelled_normal)
+    # Each lead has a centre of its own, so only beats seen by all can tie the template together.
+    coverage = qrs.coverage_at(rough)
+    votes = labelled_normal & (coverage >= np.quantile(coverage, 0.95) / 4)
+    alike = _dominant_cluster(_cut(qrs, centres, _QRS), weights, rough, votes)
     # A parabola's vertex is biased unless it is near a sample, so repeat until it is.
     for _ in range(3):
         snippets = _cut(qrs, positions, _SEARCH)
-        template = snippets[:, alike, -_LAGS[0] : -_LAGS[-1]].mean(axis=1)
+        template = mean_beat(snippets[:, alike, -_LAGS[0] : -_LAGS[-1]], weights[:, alike])
         positions = positions + _best_lag(snippets, template, weights)
         similarity = _similarity(_cut(qrs, positions, _QRS), template, weights)
         alike = similarity >= MIN_SIMILARITY
         if not alike.any():
             return centres, alike
 
-    mean_beat = _cut(qrs, positions[alike], _ENERGY).mean(axis=1)
-    positions = positions + _centre_of((mean_beat**2).sum(axis=0))
+    template = mean_beat(_cut(qrs, positions[alike], _ENERGY), weights[:, alike])
+    positions = positions + _centre_of((template**2).sum(axis=0))
     return np.where(alike, positions, centres), alike
+
+
+def mean_beat(snippets: Array, weights: Array) -> Array:
+    """The (lead, sample) mean of beats, in which each lead's good stretches count most."""
+    total = np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)
+    return np.asarray(np.einsum("lb,lbs->ls", weights / total, snippets))
 
 
 def _cut(qrs: QrsBand, positions: Array, offsets: Array) -> Array:
@@ -56,15 +65,13 @@ def _centre_of(power: Array) -> Array:
     return np.asarray(mass @ _ENERGY / np.maximum(mass.sum(axis=-1), 1e-300))
 
 
-def _dominant_cluster(
-    snippets: Array, weights: Array, positions: Array, labelled_normal: Array
-) -> Array:
+def _dominant_cluster(snippets: Array, weights: Array, positions: Array, votes: Array) -> Array:
     """Indices of some beats of the commonest shape.
 
     Early beats have no vote, or the ectopic half of a bigeminy could win.
     """
     rr = np.diff(positions, prepend=np.nan, append=np.nan)
-    voters = np.flatnonzero(labelled_normal & ~(rr[:-1] < 0.85 * rr[1:]))
+    voters = np.flatnonzero(votes & ~(rr[:-1] < 0.85 * rr[1:]))
     if not len(voters):
         voters = np.arange(len(positions))
     # An odd stride samples even and odd beats alike.

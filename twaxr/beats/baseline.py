@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 
+from twaxr.beats.align import mean_beat
 from twaxr.beats.filters import FS, cut, samples
 from twaxr.schema import Array
 
@@ -16,9 +17,12 @@ _PQ_SEARCH = np.arange(-samples(0.15), -samples(0.036) + 1)
 _MEDIAN_WINDOW = samples(0.7)
 
 
-def pq_knots(signal: Array, positions: Array, normal: Array) -> tuple[Array, Array]:
-    """The position of each beat's PQ segment, and the (lead, beat) level there."""
-    knots = positions + _pq_offset(signal, positions[normal] if normal.any() else positions)
+def pq_knots(signal: Array, positions: Array, weights: Array) -> tuple[Array, Array]:
+    """The position of each beat's PQ segment, and the (lead, beat) level there.
+
+    The segment is found in the mean beat under the (lead, beat) `weights`.
+    """
+    knots = positions + _pq_offset(signal, positions, weights)
     return knots, cut(signal, knots, _KNOT).mean(axis=2)
 
 
@@ -36,10 +40,10 @@ def baseline_at(
     return np.array([_spline(knots, lead)(positions) for lead in levels], np.float32)
 
 
-def _pq_offset(signal: Array, positions: Array) -> int:
+def _pq_offset(signal: Array, positions: Array, weights: Array) -> int:
     """Where the mean beat is flattest before its QRS."""
     offsets = np.arange(_PQ_SEARCH[0] - 3, -_PQ_SEARCH[-1])
-    slopes = np.nan_to_num(np.diff(cut(signal, positions, offsets), axis=2)).mean(axis=1)
+    slopes = mean_beat(np.nan_to_num(np.diff(cut(signal, positions, offsets), axis=2)), weights)
     activity = np.convolve(np.sqrt((slopes**2).sum(axis=0)), np.ones(6), "valid")
     # The top of the P wave is flat too, so prefer what is nearer to the QRS.
     cost = activity[: len(_PQ_SEARCH)] / max(activity.max(), 1e-9) - 0.5 * _PQ_SEARCH / FS

@@ -43,17 +43,19 @@ class QrsBand:
         envelope = np.sqrt(convolve(band**2, _SMOOTHING, _STRIDE))
         envelope = np.pad(envelope, [(0, 0), (0, -envelope.shape[1] % _BLOCK)], mode="edge")
         envelope = envelope.reshape(len(signal), -1, _BLOCK)
-        present = np.isfinite(envelope).mean(axis=2)
         band[np.isnan(band)] = envelope[np.isnan(envelope)] = 0
+        present = (envelope > _FLAT_UV).mean(axis=2)
 
         ordered = np.sort(envelope, axis=2)
         peak, floor = ordered[..., -1], ordered[..., _BLOCK // 2]
-        # Two blocks hold a beat even at 30 bpm.
-        level = running_median(np.maximum(peak, np.roll(peak, 1, axis=1)), 5)
-        alive = level > _MIN_QRS_UV
-        level = np.maximum(level, _MIN_QRS_UV)
+        level = np.full(peak.shape, _MIN_QRS_UV, np.float32)
+        for lead, has_signal in enumerate(present > 0):
+            if len(peaks := peak[lead, has_signal]):
+                # Two blocks hold a beat even at 30 bpm.
+                typical = running_median(np.maximum(peaks, np.roll(peaks, 1)), 5)
+                level[lead, has_signal] = np.maximum(typical, _MIN_QRS_UV)
         contrast = level / np.maximum(floor, level / _MAX_CONTRAST)
-        weight = alive * (contrast * present**4) ** 2
+        weight = (level > _MIN_QRS_UV) * (contrast * present**4) ** 2
         return cls(band, envelope, level, weight / np.maximum(weight.sum(axis=0), 1e-30))
 
     def joint_envelope(self) -> Array:
@@ -70,12 +72,21 @@ class QrsBand:
         busy = np.flatnonzero(self.joint_envelope() > _THRESHOLD_RANGE[0]) * _STRIDE
         after_t_wave = np.append(0, positions[:-1]) + samples(0.45)
         before_p_wave = positions - samples(0.3)
-        return np.searchsorted(busy, before_p_wave) <= np.searchsorted(busy, after_t_wave)
+        n_busy = np.searchsorted(busy, before_p_wave) - np.searchsorted(busy, after_t_wave)
+        return np.asarray(n_busy <= 0)
 
     def weights_at(self, positions: Array) -> Array:
         """(lead, beat) weights for squared signals: each lead's quality over its squared size."""
-        block = np.clip(positions // (_STRIDE * _BLOCK), 0, self.level.shape[1] - 1).astype(int)
+        block = self._blocks(positions)
         return np.asarray(self.weight[:, block] / self.level[:, block] ** 2, np.float32)
+
+    def coverage_at(self, positions: Array) -> Array:
+        """Near 1 for a beat that all the useful leads see, and near 0 if half of them do not."""
+        weight = self.weight[:, self._blocks(positions)]
+        return np.asarray((np.sqrt(weight.mean(axis=1)) @ np.sqrt(weight)) ** 16)
+
+    def _blocks(self, positions: Array) -> Array:
+        return np.clip(positions // (_STRIDE * _BLOCK), 0, self.level.shape[1] - 1).astype(int)
 
 
 def detect_beats(qrs: QrsBand) -> Array:

@@ -74,8 +74,8 @@ def _beats_around(
 
     rr_s = np.diff(positions, prepend=np.nan) / FS
     beat_type = classify(rr_s, dominant, labels)
-    knots, pq_level = pq_knots(signal, positions, beat_type == BeatType.NORMAL)
     has_pq = beat_type != BeatType.ABNORMAL
+    knots, pq_level = pq_knots(signal, positions, qrs.weights_at(positions) * has_pq)
     ecg = cut(signal, positions, _OFFSETS)
     grid = positions[:, None] + _OFFSETS
     ecg -= baseline_at(grid, baseline, signal, knots[has_pq], pq_level[:, has_pq])

@@ -20,7 +20,7 @@ def open_array(
     scale = microvolts_per(str(units))
     if scale is None:
         raise UsageError(f"units must be one of V, mV, uV; got {units!r}.")
-    samples = np.ma.asanyarray(signal)
+    samples: Array = np.ma.asanyarray(signal)
     if samples.ndim == 1:
         samples = samples[:, None]
     if samples.ndim != 2 or samples.dtype.kind not in "iuf" or not samples.size:

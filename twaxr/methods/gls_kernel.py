@@ -124,14 +124,14 @@ def _choose_triples(
     while True:
         leads = np.flatnonzero(kept)
         shared, fewest = np.ones(length - 2, np.bool_), length
-        for lead in leads:
-            fewest = min(fewest, counts[lead])
+        for row in leads:
+            fewest = min(fewest, counts[row])
             for i in range(length - 2):
-                shared[i] &= good[lead, i]
+                shared[i] &= good[row, i]
         n_better = 0
-        for lead in leads:  # equally bad leads go together, so that their order is of no account
-            kept[lead] = counts[lead] > fewest
-            n_better += kept[lead]
+        for row in leads:  # equally bad leads go together, so that their order is of no account
+            kept[row] = counts[row] > fewest
+            n_better += kept[row]
         middles = np.flatnonzero(shared)
         if len(middles) >= min_triples or not n_better:
             return leads, middles + (start + 1)
@@ -191,22 +191,32 @@ def _independent_leads(level: Array, n_triples: int) -> Array:
 def _noise_model(z: Array) -> tuple[Array, Array, Array]:
     """Weights for the triples, and the whitener and covariance of their noise along time."""
     n_leads, n_triples, _ = z.shape
-    weights = np.full(n_triples, 1 / n_triples)
+    equal = np.ones(n_triples) / n_triples
+    # Plain distances first: a wild beat would hide in a covariance that it had helped to make.
+    weights = _weights(z, _weights(z, equal))
     residual = _split(z, weights)[1]
     lead_whitener = _whitener(_lead_covariance(residual), 0.0)
     time_factor = _time_covariance(_mix_leads(lead_whitener, residual))
-    white = _mix_times(residual, _ridge_whitener(time_factor, n_leads * n_triples))
-    lead_whitener = _whitener(_lead_covariance(white), 0.0)
-    white = _mix_leads(lead_whitener, white)
+    time_whitener = _ridge_whitener(time_factor, n_leads * n_triples)
+    lead_whitener = _whitener(_lead_covariance(_mix_times(residual, time_whitener)), 0.0)
 
-    distance = np.zeros(n_triples)
-    for lead in range(n_leads):
-        for i in range(n_triples):
-            distance[i] += white[lead, i] @ white[lead, i]
-    weights = 1 / (distance / (_quantile(distance, 0.5) + _TINY) + _WEIGHT_FLOOR)
-    weights /= weights.sum()
-    time_factor = _time_covariance(_mix_leads(lead_whitener, _split(z, weights)[1]))
+    z = _mix_leads(lead_whitener, z)
+    weights = _weights(_mix_times(z, time_whitener), weights)
+    time_factor = _time_covariance(_split(z, weights)[1])
     return weights, _ridge_whitener(time_factor, n_leads * n_triples), time_factor
+
+
+@kernel
+def _weights(z: Array, earlier: Array) -> Array:
+    """Weights that fall with each triple's distance from the mean under `earlier` weights."""
+    mean, distance = _split(z, earlier)[0], np.zeros(z.shape[1])
+    for lead in range(z.shape[0]):
+        for i in range(z.shape[1]):
+            for time in range(z.shape[2]):
+                distance[i] += (z[lead, i, time] - mean[lead, time]) ** 2
+    weights: Array = 1 / (distance / (_quantile(distance, 0.5) + _TINY) + _WEIGHT_FLOOR)
+    weights /= weights.sum()
+    return weights
 
 
 @kernel

@@ -27,7 +27,9 @@ _VERDICT = {
 class ResultWriter:
     """Appends computed results, a batch of records at a time."""
 
-    def __init__(self, folder: Path, netcdf: ResultFile, labels: dict[str, dict[str, Array]]):
+    def __init__(
+        self, folder: Path, netcdf: ResultFile, labels: dict[str, dict[str, Array]]
+    ) -> None:
         self._folder, self._netcdf, self._labels = folder, netcdf, labels
         self._started = False
 
@@ -73,13 +75,13 @@ def _overview(results: dict[str, xr.Dataset], rows: pd.DataFrame) -> xr.Dataset:
         result[list(_VERDICT)].rename(_VERDICT).assign(waveform=_peak_waveform(result))
         for result in results.values()
     ]
-    overview = xr.concat(parts, "method", data_vars="all", join="exact")
-    overview = overview.assign_coords(coordinates(method=list(results)))
+    overview = xr.concat(parts, "detector", data_vars="all", join="exact")
+    overview = overview.assign_coords(coordinates(detector=list(results)))
     for column, long_name in (("status", "ok, inconclusive or error"), ("reason", "why not ok")):
         text = rows[column].fillna("").to_numpy(object).reshape(len(results), -1)
-        overview[column] = ("method", "record"), text, {"long_name": long_name}
+        overview[column] = ("detector", "record"), text, {"long_name": long_name}
     overview.attrs = {key: v for key, v in parts[0].attrs.items() if key.startswith("twaxr_")}
-    return overview.transpose("record", "method", "lead", "sample")
+    return overview.transpose("record", "detector", "lead", "sample")
 
 
 def _peak_waveform(result: xr.Dataset) -> xr.DataArray:
@@ -93,7 +95,7 @@ def _peak_waveform(result: xr.Dataset) -> xr.DataArray:
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Fewer digits, for reading: p-values keep five, and other numbers three decimals."""
-    numbers = table.select_dtypes("floating").astype(float).round(3)
+    numbers = table.select_dtypes(["float32", "float64"]).astype(float).round(3)
     if "p_value" in table:
         numbers["p_value"] = table["p_value"].map("{:.5g}".format, na_action="ignore")
     return table.assign(**{str(name): column for name, column in numbers.items()})

@@ -67,7 +67,7 @@ def print_store(ds: xr.Dataset, source: Path, max_rows: int | None = MAX_ROWS) -
     _print_table(("record", "length", "Hz", "beats" * stored, "leads"), rows, max_rows)
     for column in ("error", "notes"):
         _print_remarks(facts[column].items())
-    totals = f"{len(facts)} records, {facts['duration'].sum() / 3600:.1f} h"
+    totals = f"{len(facts)} record(s), {_clock(facts['duration'].sum())} long"
     if stored:
         totals += f", {facts['n_beats'].sum():,} beats, store format {ds.attrs[FORMAT_KEY]}"
     _print_line(f"{source}: {totals}; {(facts['error'] != '').sum()} not read.")

@@ -12,7 +12,7 @@ from twaxr.simulation.dipole import alternans, heartbeats
 
 @dataclass(frozen=True)
 class Simulation:
-    """The recipe for a record. Alternans is `alternans_uv` in `alternans_lead`, 0.4 of it elsewhere."""
+    """The recipe for a record. Leads other than `alternans_lead` show 0.4 of the alternans."""
 
     duration_s: float = 300
     fs: float = 500

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
+from zarr.errors import ZarrUserWarning
 
 from twaxr.errors import StoreError
 from twaxr.io.leads import in_clinical_order
 from twaxr.schema import CATALOGUE_VARIABLES, SAMPLE_MS, Array, coordinates
-from twaxr.store.layout import check_format, is_published, write_shapes
+from twaxr.store.layout import check_format, clear_store, is_published, write_shapes
 from twaxr.store.read import open_all_records
 
 Entry = dict[str, Any]
@@ -50,6 +51,8 @@ class Catalogue:
             check_format(path)
             if is_published(path):
                 self._load()
+            else:
+                clear_store(path)
 
     def commit(self) -> None:
         """Publish the entries. Wherever this is interrupted, the store stays valid."""
@@ -69,7 +72,8 @@ class Catalogue:
             for name, array in values.items():
                 _write(group, name, array)
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+                # That consolidation is an extension of Zarr 3, and of stray files in the folder.
+                warnings.simplefilter("ignore", ZarrUserWarning)
                 zarr.consolidate_metadata(group.store)
             # Last, so that a complete record always lies within the shapes that readers see.
             _write(group, "complete", complete)

@@ -1,6 +1,7 @@
 """How a store lies on disk, and how to recognise one."""
 
 import json
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,16 @@ def check_format(path: Path) -> None:
             f"{path} has store format {version}, and this twaxr reads format {STORE_FORMAT}; "
             "upgrade twaxr."
         )
+
+
+def clear_store(path: Path) -> None:
+    """Empty a store. Readers lose sight of it first, and files that are not twaxr's stay."""
+    root = {"zarr_format": 3, "node_type": "group", "attributes": {FORMAT_KEY: STORE_FORMAT}}
+    (aside := path / "zarr.json.partial").write_text(json.dumps(root))
+    aside.replace(path / "zarr.json")
+    for name in ARRAYS:
+        if (path / name).exists():
+            shutil.rmtree(path / name)
 
 
 def write_shapes(path: Path, sizes: dict[str, int]) -> zarr.Group:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 
 from twaxr.blocks import Block, join_blocks, take_beats
@@ -29,7 +30,7 @@ def write_record(path: Path, slot: int, lead_slots: list[int], blocks: Iterable[
         try:
             for name, array in arrays.items():
                 if "lead" in BEAT_VARIABLES[name].dims:
-                    array.oindex[[slot], lead_slots, beats] = block[name][None]
+                    array.oindex[np.array([slot]), np.array(lead_slots), beats] = block[name][None]
                 else:
                     array[slot, beats] = block[name]
         except OSError as error:

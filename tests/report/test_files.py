@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import twaxr
+from tests.helpers import made_beats
+
+COLUMNS = {
+    "records": "record method status reason n_beats usable_fraction detected p_value amplitude_uv "
+    "lead heart_rate_bpm peak_time_s n_episodes n_windows n_judged_windows notes",
+    "windows": "record method start_s end_s status heart_rate_bpm statistic p_value detected "
+    "amplitude_uv noise_uv lead",
+    "episodes": "record method lead start_s end_s n_beats amplitude_uv heart_rate_bpm",
+}
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_each_file_is_the_accessors_table(analysed, store, name):
+    written, table = pd.read_csv(analysed / f"{name}.csv"), getattr(store.twa.gls().twa, name)()
+    assert list(written) == list(table) == COLUMNS[name].split()
+    assert written.record.tolist() == table.record.tolist()
+    for column in table.select_dtypes("number"):
+        np.testing.assert_allclose(written[column], table[column], rtol=1e-4, atol=6e-4)
+
+
+def test_results_nc_holds_each_methods_whole_result(analysed, store):
+    written = xr.load_dataset(analysed / "results.nc", group="gls")
+    result = store.twa.gls().compute()
+    xr.testing.assert_equal(written, result)
+    assert written.attrs == result.attrs
+    assert written.waveform.attrs == result.waveform.attrs
+    assert (written.detected.dtype, written.status.dtype) == (bool, np.uint8)
+    assert written.twa.episodes().equals(result.twa.episodes())
+
+
+def test_the_root_of_results_nc_holds_the_verdicts(analysed):
+    tree = xr.load_datatree(analysed / "results.nc")
+    root = tree.to_dataset().sel(detector="gls")
+    assert list(tree.children) == ["gls"]
+    assert root.attrs == {"twaxr_version": twaxr.__version__, "twaxr_result_format": 1}
+    assert root.record[root.detected].values.tolist() == ["long", "site2/alternans"]
+    assert root.status.sel(record="brief") == "inconclusive"
+    found = root.sel(record="site2/alternans")
+    assert abs(found.waveform).max() == found.amplitude == abs(found.waveform.sel(lead="V5")).max()
+
+
+def test_could_not_tell_is_never_no_alternans():
+    ds = made_beats(128)
+    ds.usable[0, :, 64::2] = False
+    windows = ds.twa.gls(step=64).twa.windows()
+    assert windows.status.tolist() == ["ok", "too_few_usable_beats"]
+    assert windows.detected.tolist() == [False, pd.NA]
+    records = ds.sel(beat=slice(64, None)).twa.gls().twa.records()
+    assert records.status[0] == "inconclusive"
+    assert "50% of all beats are usable" in records.reason[0]
+    assert records[["detected", "p_value", "amplitude_uv"]].isna().all(axis=None)
+
+
+def test_tables_need_a_result():
+    with pytest.raises(twaxr.UsageError, match="a method's result"):
+        made_beats().twa.records()

@@ -1,0 +1,52 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.helpers import beats_of, made_beats
+from twaxr.episodes import episode_windows, label_episodes, sustained_peak
+from twaxr.simulation.record import Simulation
+
+
+def test_an_episode_needs_a_window_that_is_significant_for_the_whole_record():
+    p_value = np.array([0.009, 0.5, 0.009, 1e-5, 0.008, 0.3, 0.002, np.nan, 1e-9, 0.2, 0.9])
+    episode = label_episodes(p_value, 0.01)
+    assert episode.tolist() == [0, 0, 1, 1, 1, 0, 0, 0, 2, 0, 0]
+    assert episode_windows(episode) == [slice(2, 5), slice(8, 9)]
+
+
+def test_many_windows_of_noise_do_not_add_up_to_a_detection():
+    result = made_beats(40_000).twa.gls().compute()
+    assert result.detected.sum() > 5
+    assert not result.record_detected.item()
+    assert result.record_amplitude.item() == 0
+    assert result.twa.episodes().empty
+
+
+def test_the_sustained_peak_of_steady_alternans_is_not_its_luckiest_window():
+    amplitude = 50 + np.random.default_rng(0).normal(0, 5, 2000)
+    peak = sustained_peak(amplitude, np.full(2000, 5), slice(0, 2000), 1)
+    assert amplitude[peak] == pytest.approx(50, abs=1)
+
+
+def test_the_sustained_peak_finds_a_true_rise_but_not_a_lone_window():
+    amplitude = np.full(100, 20.0)
+    amplitude[10], amplitude[60:66] = 200, 60
+    assert amplitude[sustained_peak(amplitude, np.full(100, 2), slice(5, 95), 0.25)] == 60
+
+
+def test_episodes_have_their_time_size_and_lead():
+    first = Simulation(duration_s=500, alternans_uv=40, episode_s=(60, 160))
+    second = replace(first, alternans_uv=90, alternans_lead="II", episode_s=(300, 420))
+    signal = first.signal() + second.signal() - replace(first, alternans_uv=0).signal()
+    result = beats_of(first, signal).twa.gls().compute()
+    episodes, (record,) = result.twa.episodes(), result.twa.records().itertuples()
+    assert episodes.lead.tolist() == ["V5", "II"]
+    assert_allclose(episodes[["start_s", "end_s"]], [[60, 160], [300, 420]], atol=10)
+    assert_allclose(episodes.n_beats, (episodes.end_s - episodes.start_s) * 95 / 60 + 1, atol=2)
+    assert_allclose(episodes.amplitude_uv, [40, 90], rtol=0.1)
+    assert_allclose(episodes.heart_rate_bpm, 95, atol=1)
+    assert (record.lead, record.n_episodes) == ("II", 2)
+    assert record.amplitude_uv == episodes.amplitude_uv.max()
+    assert 300 < record.peak_time_s < 420

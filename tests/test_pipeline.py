@@ -1,0 +1,118 @@
+import shutil
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+import twaxr
+from tests.helpers import contents
+from twaxr import batches
+
+TABLES = ("records.csv", "windows.csv", "episodes.csv")
+
+
+def assert_same_results(first, second):
+    for name in TABLES:
+        assert (first / name).read_text() == (second / name).read_text()
+    trees = (xr.load_datatree(out / "results.nc") for out in (first, second))
+    xr.testing.assert_identical(*trees)
+
+
+def test_whether_how_large_when_and_in_which_lead(analysed):
+    assert {path.name for path in analysed.iterdir()} == {"beats.zarr", "results.nc", *TABLES}
+    records = pd.read_csv(analysed / "records.csv", index_col="record")
+    assert records.status.to_dict() == {
+        "brief": "inconclusive",
+        "long": "ok",
+        "plain": "ok",
+        "site2/alternans": "ok",
+    }
+    assert "do not fill one window" in records.reason["brief"]
+    assert records.detected.dropna().tolist() == [True, False, True]
+    assert records.amplitude_uv.dropna().tolist() == pytest.approx([60, 0, 50], rel=0.1)
+    assert records.lead.dropna().tolist() == ["I", "V5"]
+    episode = pd.read_csv(analysed / "episodes.csv", index_col="record").loc["long"]
+    assert (episode.start_s, episode.end_s) == pytest.approx((2150, 2300), abs=10)
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_a_store_as_source_in_any_batches_gives_the_same(analysed, tmp_path, monkeypatch, size):
+    monkeypatch.setattr(batches, "_BATCH_RECORDS", size)
+    twaxr.analyze(analysed / "beats.zarr", tmp_path, workers=size, method=["all", "gls"])
+    assert_same_results(tmp_path, analysed)
+    assert not (tmp_path / "beats.zarr").exists()
+
+
+def test_a_long_record_does_not_pad_its_neighbours(store, monkeypatch):
+    monkeypatch.setattr(batches, "_BATCH_LEAD_BEATS", 5000)
+    runs = [batch.record.values.tolist() for batch in batches._batches(store)]
+    assert runs == [["brief"], ["long"], ["plain", "site2/alternans"]]
+
+
+def test_leads_may_be_chosen_from_a_store(analysed, tmp_path):
+    rows = twaxr.analyze(analysed / "beats.zarr", tmp_path, leads="ii").set_index("record")
+    assert rows.lead["site2/alternans"] == "II"
+    assert rows.amplitude_uv["site2/alternans"] == pytest.approx(20, rel=0.2)
+    assert (rows.status["long"], rows.reason["long"]) == ("error", "It has no lead II.")
+
+
+def test_only_the_named_records_of_an_existing_store_are_analysed(database, analysed, tmp_path):
+    shutil.copytree(analysed / "beats.zarr", tmp_path / "beats.zarr")
+    assert twaxr.analyze(database / "plain", tmp_path).record.tolist() == ["plain"]
+    assert contents(tmp_path / "beats.zarr") == contents(analysed / "beats.zarr")
+
+
+@pytest.mark.parametrize("name", ["results.nc", *TABLES])
+def test_nothing_is_replaced_without_overwrite(database, tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(twaxr.UsageError, match=f"already holds {name}.*--overwrite"):
+        twaxr.analyze(database / "plain", tmp_path)
+    assert list(contents(tmp_path).values()) == [b"mine"]
+
+
+def test_overwrite_replaces_the_run_and_keeps_other_files(database, analysed, tmp_path):
+    out = shutil.copytree(analysed, tmp_path / "out")
+    (out / "notes.txt").write_text("mine")
+    twaxr.analyze(database / "plain", out, overwrite=True)
+    assert twaxr.open_store(out / "beats.zarr").record.values.tolist() == ["plain"]
+    assert pd.read_csv(out / "records.csv").record.tolist() == ["plain"]
+    assert (out / "notes.txt").read_text() == "mine"
+
+
+def test_overwrite_keeps_a_store_that_is_the_source(analysed, tmp_path):
+    out = shutil.copytree(analysed, tmp_path / "out")
+    twaxr.analyze(out / "beats.zarr", out, window=24, overwrite=True)
+    assert contents(out / "beats.zarr") == contents(analysed / "beats.zarr")
+    assert xr.load_dataset(out / "results.nc", group="gls").attrs["window"] == 24
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words"),
+    [
+        ({"method": "magic"}, "method must be one of gls"),
+        ({"method": []}, "method must be one of gls"),
+        ({"window": 2}, "window must be"),
+        ({"alpha": 2.0}, "alpha must be"),
+        ({"workers": 0}, "workers must be"),
+        ({"baseline": "flat"}, "baseline must be"),
+        ({"annotator": "../x"}, "annotator must be"),
+        ({"sources": "no such folder"}, "does not exist"),
+    ],
+)
+def test_a_wrong_call_loses_nothing_even_with_overwrite(database, analysed, tmp_path, wrong, words):
+    out = shutil.copytree(analysed, tmp_path / "out")
+    with pytest.raises(twaxr.UsageError, match=words):
+        twaxr.analyze(**{"sources": database, "out": out, "overwrite": True} | wrong)
+    assert contents(out) == contents(analysed)
+
+
+def test_settings_of_ingest_are_refused_for_a_store(analysed, tmp_path):
+    with pytest.raises(twaxr.UsageError, match="has its beats and baseline already"):
+        twaxr.analyze(analysed / "beats.zarr", tmp_path, annotator="atr")
+
+
+def test_the_output_must_be_a_folder_outside_any_store(database, analysed):
+    with pytest.raises(twaxr.UsageError, match="is a file"):
+        twaxr.analyze(database, analysed / "records.csv" / "out")
+    with pytest.raises(twaxr.UsageError, match="is a store"):
+        twaxr.analyze(database, analysed / "beats.zarr")
