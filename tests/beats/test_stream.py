@@ -123,7 +123,9 @@ def test_where_the_pieces_end_does_not_matter(piece_s):
     assert float(difference.std()) < 1
 
 
-def test_a_recording_is_read_in_bounded_pieces():
+@pytest.mark.parametrize(("max_values", "piece_s"), [(stream.PIECE_VALUES, 300), (150_000, 200)])
+def test_a_recording_is_read_in_bounded_pieces(monkeypatch, max_values, piece_s):
+    monkeypatch.setattr(stream, "PIECE_VALUES", max_values)
     recording = open_array(replace(MINUTE, duration_s=1500).signal(), 250, None, "uV")
     lengths = []
 
@@ -132,5 +134,5 @@ def test_a_recording_is_read_in_bounded_pieces():
         return recording.read(start, stop)
 
     list(stream.stream_beats(replace(recording, read=read)))
-    assert max(lengths) <= 331 * 250
-    assert sum(lengths) <= 1.1 * recording.n_samples
+    assert max(lengths) <= (piece_s + 31) * 250
+    assert sum(lengths) <= 1.2 * recording.n_samples

@@ -1,13 +1,12 @@
 """Estimates of baseline wander."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
 
 from twaxr.beats.align import mean_beat
 from twaxr.beats.filters import FS, cut, samples
+from twaxr.jit import kernel
 from twaxr.schema import Array
 
 BASELINES = ("spline", "median", "none")
@@ -26,18 +25,25 @@ def pq_knots(signal: Array, positions: Array, weights: Array) -> tuple[Array, Ar
     return knots, cut(signal, knots, _KNOT).mean(axis=2)
 
 
-def baseline_at(
-    positions: Array, method: str, signal: Array, knots: Array, levels: Array
-) -> Array | float:
-    """Each lead's baseline at `positions`, which may have any shape.
+def remove_baseline(
+    ecg: Array, grid: Array, method: str, signal: Array, knots: Array, levels: Array
+) -> None:
+    """Subtract the baseline in place from beats that were cut from `signal` at `grid`.
 
-    `spline` passes through the PQ `levels` at `knots`; `median` through medians of 700 ms.
+    `spline` is a natural cubic spline through the PQ `levels` at `knots`, and `median` one
+    through medians of 700 ms. Both are held constant beyond their ends.
     """
     if method == "none":
-        return 0.0
+        return
     if method == "median":
         knots, levels = _median_knots(signal)
-    return np.array([_spline(knots, lead)(positions) for lead in levels], np.float32)
+    for beats, level in zip(ecg, levels, strict=True):
+        known = np.isfinite(level)
+        if known.sum() > 1:
+            spline = CubicSpline(knots[known], level[known], bc_type="natural")
+            _subtract_spline(beats, grid, spline.x, np.ascontiguousarray(spline.c))
+        else:
+            beats -= level[known].sum()
 
 
 def _pq_offset(signal: Array, positions: Array, weights: Array) -> int:
@@ -57,11 +63,18 @@ def _median_knots(signal: Array) -> tuple[Array, Array]:
     return knots, np.median(windows, axis=2)
 
 
-def _spline(knots: Array, levels: Array) -> Callable[[Array], Array]:
-    """A natural cubic spline through the finite levels, held constant beyond them."""
-    known = np.isfinite(levels)
-    knots, levels = knots[known], levels[known]
-    if len(knots) < 2:
-        return lambda positions: np.full(positions.shape, levels[0] if len(levels) else 0)
-    spline = CubicSpline(knots, levels, bc_type="natural")
-    return lambda positions: spline(np.clip(positions, knots[0], knots[-1]))
+@kernel
+def _subtract_spline(beats: Array, grid: Array, knots: Array, coefficients: Array) -> None:
+    """SciPy's own evaluation holds the GIL, and would make records take turns."""
+    span = 0
+    for beat in range(grid.shape[0]):
+        for sample in range(grid.shape[1]):
+            position = min(max(grid[beat, sample], knots[0]), knots[-1])
+            while position < knots[span]:
+                span -= 1
+            while position > knots[span + 1]:
+                span += 1
+            value = 0.0
+            for power in range(4):
+                value = value * (position - knots[span]) + coefficients[power, span]
+            beats[beat, sample] -= value

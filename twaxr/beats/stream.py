@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from twaxr.beats.align import align_beats
-from twaxr.beats.baseline import baseline_at, pq_knots
+from twaxr.beats.baseline import pq_knots, remove_baseline
 from twaxr.beats.detect import QrsBand, detect_beats
 from twaxr.beats.filters import FS, cut, to_working_rate
 from twaxr.beats.quality import grade
@@ -15,7 +15,8 @@ from twaxr.blocks import Block, beat_index, blank_block, take_beats
 from twaxr.io.recording import Marks, Recording
 from twaxr.schema import RESOLUTION_UV, SAMPLE_MS, Array, BeatType, Rejection
 
-PIECE_S = 300
+PIECE_S = 300  # each piece has its own QRS template; longer ones follow changes of shape less well
+PIECE_VALUES = 8_000_000  # shortens the pieces of recordings with many leads or a high rate
 # Longer than the reach of the filters, the spline and the longest pause.
 MARGIN_S = 15
 
@@ -31,7 +32,8 @@ def stream_beats(
     advance: Callable[[float], None] | None = None,
 ) -> Iterator[Block]:
     """Yield all beats of a recording in order. `advance` is told of the seconds done."""
-    n_pieces = int(np.ceil(recording.duration_s / PIECE_S))
+    piece_s = min(PIECE_S, max(PIECE_VALUES / (recording.fs * len(recording.leads)), 60))
+    n_pieces = int(np.ceil(recording.duration_s / piece_s))
     last_s = np.nan
     for begin_s, end_s in pairwise(np.linspace(0, recording.duration_s, n_pieces + 1)):
         if found := _beats_around(recording, marks, baseline, begin_s, end_s):
@@ -78,7 +80,7 @@ def _beats_around(
     knots, pq_level = pq_knots(signal, positions, qrs.weights_at(positions) * has_pq)
     ecg = cut(signal, positions, _OFFSETS)
     grid = positions[:, None] + _OFFSETS
-    ecg -= baseline_at(grid, baseline, signal, knots[has_pq], pq_level[:, has_pq])
+    remove_baseline(ecg, grid, baseline, signal, knots[has_pq], pq_level[:, has_pq])
     rejection = grade(ecg, pq_level, rr_s, beat_type)
     block = {
         "ecg": np.round(ecg / RESOLUTION_UV) * RESOLUTION_UV,

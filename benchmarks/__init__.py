@@ -1,0 +1,1 @@
+"""Measurements behind docs/validation.md. Run them as `python -m benchmarks.NAME`."""
