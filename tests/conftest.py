@@ -29,14 +29,6 @@ DATABASE = {
 }
 
 
-@pytest.fixture
-def client():
-    """An active Dask client, whose two workers talk over loopback."""
-    place = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with Client(processes=False, n_workers=2, **place) as client:
-        yield client
-
-
 @pytest.fixture(scope="session")
 def database(tmp_path_factory):
     """A folder with the records of DATABASE. Tests must not change it."""

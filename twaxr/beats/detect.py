@@ -86,7 +86,7 @@ class QrsBand:
         return np.asarray((np.sqrt(weight.mean(axis=1)) @ np.sqrt(weight)) ** 16)
 
     def _blocks(self, positions: Array) -> Array:
-        return np.clip(positions // (_STRIDE * _BLOCK), 0, self.level.shape[1] - 1).astype(int)
+        return np.asarray(np.clip(positions // (_STRIDE * _BLOCK), 0, self.level.shape[1] - 1), int)
 
 
 def detect_beats(qrs: QrsBand) -> Array:
