@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -24,6 +25,11 @@ def test_one_unnamed_lead():
     result = twaxr.from_array(SIGNAL[:, 1], 250, units="µV").twa.gls().twa.records()
     assert result.lead[0] == "ECG1"
     assert result.amplitude_uv[0] == pytest.approx(80, rel=0.1)
+
+
+def test_a_dataframe_names_its_leads():
+    ds = twaxr.from_array(pd.DataFrame(SIGNAL, columns=["ii", "V5"]), 250, units="uV")
+    assert ds.lead.values.tolist() == ["II", "V5"]
 
 
 def test_masked_and_infinite_values_are_missing_samples():

@@ -1,3 +1,4 @@
+import os
 import shutil
 import threading
 
@@ -155,7 +156,40 @@ def test_nothing_personal_from_a_header_reaches_the_store(tmp_path):
     header = write_record(tmp_path / "in", "r", PLAIN.signal())
     header.write_text(header.read_text() + "# patient: SECRET\n")
     ds = twaxr.ingest(header, tmp_path / "s.zarr")
-    text = str([ds.attrs, *(v.values.tolist() for v in ds.values() if v.dtype == object)])
+    text = str([ds.attrs, *(v.values.tolist() for v in ds.values() if v.dtype.kind == "U")])
     assert "r.hea" in text
     assert "SECRET" not in text
     assert str(tmp_path) not in text
+
+
+def test_another_recording_of_the_same_name_size_and_date_is_noticed(tmp_path):
+    for folder, sign in (("a", 1), ("b", -1)):
+        write_record(tmp_path / folder, "r", sign * PLAIN.signal())
+        for file in (tmp_path / folder).iterdir():
+            os.utime(file, (0, 0))
+    twaxr.ingest(tmp_path / "a", tmp_path / "s.zarr")
+    with pytest.raises(twaxr.StoreError, match="other files"):
+        twaxr.ingest(tmp_path / "b", tmp_path / "s.zarr")
+
+
+def test_a_source_that_went_missing_is_reported_and_its_beats_are_kept(tmp_path):
+    folder, store = tmp_path / "in", tmp_path / "out/beats.zarr"
+    header = write_record(folder, "a", PLAIN.signal())
+    before = own(twaxr.ingest(folder, store), "a")
+    header.with_suffix(".dat").unlink()
+    write_record(folder, "b", PLAIN.signal())
+    rows = twaxr.analyze(folder, store.parent)
+    assert rows.status.tolist() == ["error", "ok"]
+    assert "a.dat is missing" in rows.reason[0]
+    xr.testing.assert_identical(own(twaxr.open_store(store), "a"), before)
+
+
+def test_an_interrupted_record_that_then_fails_leaves_no_beats(tmp_path, monkeypatch):
+    header, path = DATABASE["long"].write(tmp_path, "long"), tmp_path / "s.zarr"
+    stream_then(monkeypatch, KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        twaxr.ingest(header, path)
+    header.with_suffix(".dat").unlink()
+    with pytest.warns(UserWarning, match="is missing"):
+        twaxr.ingest(header, path)
+    assert not contents(path / "ecg/c")

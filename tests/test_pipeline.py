@@ -27,7 +27,7 @@ def test_whether_how_large_when_and_in_which_lead(analysed):
         "plain": "ok",
         "site2/alternans": "ok",
     }
-    assert "do not fill one window" in records.reason["brief"]
+    assert "too few beats" in records.reason["brief"]
     assert records.detected.dropna().tolist() == [True, False, True]
     assert records.amplitude_uv.dropna().tolist() == pytest.approx([60, 0, 50], rel=0.1)
     assert records.lead.dropna().tolist() == ["I", "V5"]
@@ -96,6 +96,8 @@ def test_overwrite_keeps_a_store_that_is_the_source(analysed, tmp_path):
         ({"workers": 0}, "workers must be"),
         ({"baseline": "flat"}, "baseline must be"),
         ({"annotator": "../x"}, "annotator must be"),
+        ({"annotator": "typo"}, "nothing was replaced.*typo is missing"),
+        ({"leads": "V55"}, "nothing was replaced.*no lead V55"),
         ({"sources": "no such folder"}, "does not exist"),
     ],
 )

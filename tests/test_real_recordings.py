@@ -62,3 +62,12 @@ def test_beats_and_their_classes_agree_with_the_cardiologists(data, tmp_path, na
     passed = ds.beat_type.values[score.matched_test_inds] == BeatType.NORMAL
     # Record 217 is paced, and many of its fusion beats look like the paced ones.
     assert np.sum(ectopic & passed) <= (0.25 if name == "217" else 0.01) * ectopic.sum()
+
+
+@pytest.mark.parametrize(("name", "lead"), [("twa13", "V2"), ("twa34", "V3")])
+def test_the_largest_lead_alone_gives_the_same_amplitude(data, tmp_path, name, lead):
+    """In these leads the T wave is taller than the QRS."""
+    alone = twaxr.analyze(data / "twadb" / name, tmp_path / "one", leads=lead)
+    together = twaxr.analyze(data / "twadb" / name, tmp_path / "all")
+    assert together.lead[0] == lead
+    assert alone.amplitude_uv[0] == pytest.approx(together.amplitude_uv[0], rel=0.15)

@@ -37,7 +37,7 @@ def from_array(
     units : {"V", "mV", "uV"}
         The unit of `signal`. It is never guessed.
     leads : str or sequence of str, optional
-        A name for each column; by default ECG1, ECG2 and so on.
+        A name for each column; by default a DataFrame's own, or ECG1, ECG2 and so on.
     record : str, default "record"
         The record's name.
     beat_times : array, optional

@@ -52,7 +52,11 @@ def _compute(lazy: dict[str, xr.Dataset], **options: Any) -> dict[str, xr.Datase
     except ValueError as error:
         if "checksum" not in str(error):
             raise
-        raise StoreError("A chunk of the store is damaged; ingest its records anew.") from error
+        records = ", ".join(next(iter(lazy.values()))["record"].values)
+        raise StoreError(
+            f"The store is damaged in one of the records {records}; "
+            "rebuild it from the recordings with --overwrite."
+        ) from error
     return results
 
 

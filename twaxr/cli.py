@@ -166,5 +166,8 @@ def _errors_in_words() -> Iterator[None]:
         typer.echo(f"twaxr: {error}", err=True)
         raise typer.Exit(2) from None
     except KeyboardInterrupt:
-        typer.echo("twaxr: interrupted. Run it again, without --overwrite, to go on.", err=True)
+        typer.echo(
+            "twaxr: interrupted. Finished records are in the store; --overwrite would rebuild it.",
+            err=True,
+        )
         raise typer.Exit(130) from None

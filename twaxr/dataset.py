@@ -5,12 +5,12 @@ import xarray as xr
 
 from twaxr.blocks import blank_block
 from twaxr.errors import UsageError
-from twaxr.schema import BEAT_VARIABLES, SAMPLE_MS, Array, coordinates
+from twaxr.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS, Array, coordinates
 
 INPUTS = ("ecg", "usable", "time", "rr")
+HOW_TO_MASK = "To leave beats out, use ds.assign(usable=ds.usable & keep), not ds.where(keep)."
 
 _SELECTABLE = ("record", "lead")
-_CHUNK_BEATS = 4096
 
 
 def standardise(ds: xr.Dataset) -> xr.Dataset:
@@ -20,19 +20,18 @@ def standardise(ds: xr.Dataset) -> xr.Dataset:
     """
     _check_labels(ds)
     labels = {dim: np.atleast_1d(ds[dim].values) for dim in BEAT_VARIABLES["ecg"].dims}
-    beat_chunks = ds["ecg"].variable.chunksizes.get("beat", _CHUNK_BEATS)
+    beat_chunks = ds["ecg"].variable.chunksizes.get("beat", CHUNK_BEATS)
     chunks = {"record": 1, "lead": 1, "beat": beat_chunks, "sample": -1}
     variables = {}
     for name in INPUTS:
         dims, variable = BEAT_VARIABLES[name].dims, ds[name].variable
-        # `Dataset.where` gives every variable the dimensions of its condition.
-        for extra in set(variable.dims).intersection(labels).difference(dims):
-            variable = variable.chunk().max([extra], skipna=True)
         if not set(variable.dims) <= set(dims):
             raise UsageError(
                 f"{name} has the dimensions {variable.dims}, but may only have {dims}; "
-                "select from the others, or stack them into record."
+                f"select from the others. {HOW_TO_MASK}"
             )
+        if variable.attrs.get("units", units := BEAT_VARIABLES[name].units) != units and units:
+            raise UsageError(f"{name} is in {variable.attrs['units']}; convert it to {units}.")
         variable = variable.set_dims({dim: len(labels[dim]) for dim in dims})
         variables[name] = variable.chunk({dim: chunks[dim] for dim in dims})
     standard = xr.Dataset(variables, labels)
@@ -78,8 +77,8 @@ def _check_labels(ds: xr.Dataset) -> None:
             "Beats must be consecutive, since dropping one reverses the phase of alternans; "
             "select a slice of them, or set usable to False for those to leave out."
         )
-    if not ds["record"].size:
-        raise UsageError("The Dataset has no record; select at least one.")
+    if not ds["record"].size or (ds["beat"].size and not ds["lead"].size):
+        raise UsageError("The Dataset has no record or no lead; select at least one.")
 
 
 def _beat_counts(ds: xr.Dataset, standard: xr.Dataset) -> Array:
@@ -91,11 +90,18 @@ def _beat_counts(ds: xr.Dataset, standard: xr.Dataset) -> Array:
 
 def _leads_present(ds: xr.Dataset, standard: xr.Dataset) -> Array:
     sizes = {dim: standard.sizes[dim] for dim in _SELECTABLE}
-    return np.asarray(_hint(ds, "has_lead", sizes, True) != 0)
+    present = np.asarray(_hint(ds, "has_lead", sizes, True) != 0)
+    present[~present.any(axis=1)] = True  # a record with none still has windows, all refused
+    return present
 
 
 def _hint(ds: xr.Dataset, name: str, sizes: dict[str, int], default: int) -> Array:
-    """A variable that only saves work, if it can be had without computing."""
-    if name in ds and ds[name].chunks is None and set(ds[name].dims) <= set(sizes):
+    """A variable that saves reading, if there is any to do and it can be had without computing."""
+    if (
+        name in ds
+        and ds["ecg"].chunks
+        and ds[name].chunks is None
+        and set(ds[name].dims) <= set(sizes)
+    ):
         return np.asarray(ds[name].variable.set_dims(sizes))
     return np.full(tuple(sizes.values()), default)

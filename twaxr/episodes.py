@@ -11,7 +11,14 @@ from twaxr.schema import RECORD_VARIABLES, WINDOW_VARIABLES, Array
 
 _SHORTEST_STRETCH = 3
 _CAUTION = 5  # standard errors; chance gives the best of a day's stretches about four
-_JUDGED = ("episode", "record_p_value", "record_detected", "record_amplitude", "peak_window")
+_JUDGED = (
+    "episode",
+    "record_p_value",
+    "record_detected",
+    "record_amplitude",
+    "peak_window",
+    "n_judged_windows",
+)
 
 
 def with_episodes(result: xr.Dataset) -> xr.Dataset:
@@ -78,9 +85,10 @@ def _judge(
     record_p = np.full(len(p_values), np.nan)
     record_amplitude = np.full(len(p_values), np.nan, np.float32)
     peak_window = np.full(len(p_values), -1)
+    n_judged = np.isfinite(p_values).sum(axis=1)
     for record, p_value in enumerate(p_values):
-        if n_judged := np.isfinite(p_value).sum():
-            record_p[record] = min(np.nanmin(p_value) * n_judged, 1)
+        if n_judged[record]:
+            record_p[record] = min(np.nanmin(p_value) * n_judged[record], 1)
             record_amplitude[record] = 0
         episode[record] = label_episodes(p_value, alpha)
         for windows in episode_windows(episode[record]):
@@ -88,7 +96,7 @@ def _judge(
             if amplitudes[record, peak] > record_amplitude[record]:
                 record_amplitude[record] = amplitudes[record, peak]
                 peak_window[record] = numbers[peak]
-    values = episode, record_p, record_p <= alpha, record_amplitude, peak_window
+    values = episode, record_p, record_p <= alpha, record_amplitude, peak_window, n_judged
     return dict(zip(_JUDGED, values, strict=True))
 
 

@@ -1,7 +1,7 @@
 """The errors that twaxr raises on purpose. Each message names the cause and the remedy."""
 
 from collections.abc import Collection
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class TwaxrError(Exception):
@@ -32,7 +32,8 @@ def require_count(name: str, value: object, minimum: int) -> None:
         raise UsageError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
 
 
-def require_fraction(name: str, value: object) -> None:
+def require_fraction(name: str, value: object, *, or_one: bool = False) -> None:
     """Raise a `UsageError` unless `value` lies strictly between 0 and 1."""
-    if not isinstance(value, float) or not 0 < value < 1:
-        raise UsageError(f"{name} must be a number above 0 and below 1; got {value!r}.")
+    if not isinstance(value, Real) or not (0 < float(value) < 1 or (or_one and float(value) == 1)):
+        upper = "at most 1" if or_one else "below 1"
+        raise UsageError(f"{name} must be a number above 0 and {upper}; got {value!r}.")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from twaxr.errors import StoreError
+from twaxr.errors import StoreError, UsageError
 from twaxr.io.sources import PathLike, Sources, find_records
 from twaxr.parallel import active_client, executor
 from twaxr.progress import progress_bar
@@ -18,6 +18,7 @@ from twaxr.record_job import Settings, ingest_record, inspect_record
 from twaxr.store.catalogue import Catalogue, Entry
 from twaxr.store.layout import clear_store, is_store
 from twaxr.store.read import open_store
+from twaxr.store.write import erase_record
 
 _COMMIT_EVERY_S = 5
 
@@ -81,28 +82,39 @@ def ingest(
     entries = fill_store(records, Path(store).expanduser(), settings, overwrite, progress)
     if failed := [f"{name}: {entry['error']}" for name, entry in entries.items() if entry["error"]]:
         warnings.warn(
-            f"{len(failed)} record(s) could not be read; see the variable `error`. {failed[0]}",
+            f"{len(failed)} record(s) could not be read. {failed[0]}",
             stacklevel=2,
         )
     return open_store(store)
 
 
 def fill_store(
-    records: dict[str, Path], store: Path, settings: Settings, overwrite: bool, progress: bool
+    records: dict[str, Path],
+    store: Path,
+    settings: Settings,
+    overwrite: bool,
+    progress: bool,
+    results: Sequence[Path] = (),
 ) -> dict[str, Entry]:
-    """Bring `records` into the store, and return their entries."""
+    """Bring `records` into the store, and return their entries.
+
+    `results` are files that describe the store, and must not outlive it.
+    """
     store = store.absolute()
     entries = inspect_records(records, settings)
-    if overwrite and is_store(store):
-        clear_store(store)
+    if overwrite:
+        _discard(store, results, entries)
     catalogue = Catalogue(store)
     new = {name: entry for name, entry in entries.items() if _is_new(name, entry, catalogue)}
     if new:
+        for slot, name in enumerate(catalogue.entries):
+            if name in new:
+                erase_record(store, slot)
         catalogue.entries |= new
         catalogue.commit()
         readable = {name: records[name] for name, entry in new.items() if not entry["error"]}
         _ingest_all(readable, catalogue, settings, progress)
-    return {name: catalogue.entries[name] for name in records}
+    return {n: entry if entry["error"] else catalogue.entries[n] for n, entry in entries.items()}
 
 
 def inspect_records(records: dict[str, Path], settings: Settings) -> dict[str, Entry]:
@@ -112,11 +124,28 @@ def inspect_records(records: dict[str, Path], settings: Settings) -> dict[str, E
         return dict(zip(records, entries, strict=True))
 
 
+def _discard(store: Path, results: Sequence[Path], entries: dict[str, Entry]) -> None:
+    """Remove an earlier run, unless a slip in the call would leave nothing in its place."""
+    if not is_store(store):
+        Catalogue(store)  # refuses a folder that is someone else's
+    earlier = [path for path in results if path.exists()]
+    if (earlier or is_store(store)) and all(entry["error"] for entry in entries.values()):
+        name, entry = next(iter(entries.items()))
+        raise UsageError(
+            f"No record can be read, so nothing was replaced. {name}: {entry['error']}"
+        )
+    for path in earlier:
+        path.unlink()
+    if is_store(store):
+        clear_store(store)
+
+
 def _is_new(name: str, entry: Entry, catalogue: Catalogue) -> bool:
     held = catalogue.entries.get(name)
     if not held or not held["complete"]:
         return True
-    if held["fingerprint"] != entry["fingerprint"]:
+    # Beats that the store holds are kept when their source can no longer be read.
+    if not entry["error"] and held["fingerprint"] != entry["fingerprint"]:
         raise StoreError(
             f"{catalogue.path} already holds a record {name}, read from other files or with other "
             "settings; choose another output, or replace it with --overwrite (overwrite=True)."

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from twaxr.batches import Method, run_in_batches
 from twaxr.dataset import empty_record
@@ -15,8 +17,7 @@ from twaxr.io.sources import PathLike, Sources, as_paths, find_records
 from twaxr.methods import METHODS
 from twaxr.record_job import Settings
 from twaxr.report.files import RESULT_FILES
-from twaxr.store.layout import is_store
-from twaxr.store.read import open_all_records, unfinished
+from twaxr.store.read import lacks_chunks, open_all_records, unfinished
 
 STORE_NAME = "beats.zarr"
 
@@ -82,14 +83,14 @@ def analyze(
                 "A store must be the only source, and has its beats and baseline already; "
                 "use `twaxr ingest` to add records or to build it differently."
             )
-        ds = _open_source(paths[0], settings.leads)
+        ds = _with_leads(_open_checked(paths[0]), settings.leads)
     else:
-        records = find_records(paths)
-        if overwrite and (is_store(out / STORE_NAME) or not (out / STORE_NAME).exists()):
-            for name in RESULT_FILES:  # they must not outlive the store that they describe
-                (out / name).unlink(missing_ok=True)
-        fill_store(records, out / STORE_NAME, settings, overwrite, progress)
-        ds = open_all_records(out / STORE_NAME).sel(record=list(records))
+        records, store = find_records(paths), out / STORE_NAME
+        results = [out / name for name in reversed(RESULT_FILES)]
+        entries = fill_store(records, store, settings, overwrite, progress, results)
+        ds = _open_checked(store).sel(record=list(records))
+        errors = np.array([entry["error"] for entry in entries.values()])
+        ds = _failing(ds, errors != "", errors)
     return run_in_batches(methods, ds, out, workers, progress)
 
 
@@ -124,17 +125,27 @@ def check_output(out: Path, overwrite: bool) -> None:
         )
 
 
-def _open_source(store: Path, leads: tuple[str, ...]) -> xr.Dataset:
+def _open_checked(store: Path) -> xr.Dataset:
     ds = open_all_records(store)
-    error = ds["error"].copy()
-    error[unfinished(ds)] = "Its ingest is unfinished; run the same ingest again."
-    if leads:
-        wanted = ds["lead"].isin(leads).values
-        if not wanted.any():
-            raise UsageError(
-                f"{store} has no lead {' or '.join(leads)}; "
-                f"choose among {', '.join(ds['lead'].values)}."
-            )
-        ds = ds.isel(lead=wanted)
-        error[~ds["has_lead"].any("lead") & (error == "")] = f"It has no lead {' or '.join(leads)}."
-    return ds.assign(error=error, n_beats=ds["n_beats"].where(error == "", 0))
+    lost = "The store has lost files of it; rebuild the store with --overwrite."
+    ds = _failing(ds, lacks_chunks(store, ds), lost)
+    return _failing(ds, unfinished(ds), "Its ingest is unfinished; run the same ingest again.")
+
+
+def _with_leads(ds: xr.Dataset, leads: tuple[str, ...]) -> xr.Dataset:
+    if not leads:
+        return ds
+    if unknown := set(leads).difference(ds["lead"].values):
+        raise UsageError(
+            f"The store has no lead {' or '.join(sorted(unknown))}; "
+            f"choose among {', '.join(ds['lead'].values)}."
+        )
+    ds = ds.isel(lead=ds["lead"].isin(leads).values)
+    return _failing(ds, ~ds["has_lead"].any("lead"), f"It has no lead {' or '.join(leads)}.")
+
+
+def _failing(ds: xr.Dataset, records: ArrayLike, reason: ArrayLike) -> xr.Dataset:
+    """Report the chosen records as not read, unless they have a reason already."""
+    error = np.where(np.asarray(records) & (ds["error"].values == ""), reason, ds["error"])
+    n_beats = np.where(error == "", ds["n_beats"], 0)
+    return ds.assign(error=ds["error"].copy(data=error), n_beats=ds["n_beats"].copy(data=n_beats))

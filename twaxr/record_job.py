@@ -59,9 +59,7 @@ def inspect_record(header: Path, settings: Settings) -> Entry:
     try:
         recording = _open(header, settings)
         marks = [marks_path(header, settings.annotator)] if settings.annotator else []
-        states = [
-            (f.name, f.stat().st_size, f.stat().st_mtime_ns) for f in (*recording.files, *marks)
-        ]
+        states = [_state_of(file) for file in (*recording.files, *marks)]
     except Exception as error:
         return entry | {"error": _in_words(error)}
     identity = repr((states, settings.annotator, settings.baseline, recording.leads))
@@ -95,6 +93,16 @@ def ingest_record(
         erase_record(store, slot)
         return {"error": _in_words(error), "leads": ()}
     return {"n_beats": n_beats, "complete": True}
+
+
+def _state_of(file: Path) -> tuple[str, int, int, str]:
+    """Enough of a file to tell it from another, without reading all of it."""
+    status = file.stat()
+    with file.open("rb") as stream:
+        head = stream.read(2**16)
+        stream.seek(max(status.st_size - 2**16, 0))
+        ends = hashlib.sha256(head + stream.read(2**16)).hexdigest()
+    return file.name, status.st_size, status.st_mtime_ns, ends
 
 
 def _open(header: Path, settings: Settings) -> Recording:

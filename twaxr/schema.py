@@ -13,6 +13,7 @@ Array = NDArray[Any]
 
 STORE_FORMAT = 1
 RESULT_FORMAT = 1
+CHUNK_BEATS = 4096
 
 SAMPLE_MS = np.arange(-200, 704 + 1, 8)
 # Beats are rounded to this. It is far below any noise, and the zero bits halve the store.
@@ -76,7 +77,7 @@ class Variable:
         return xr.Variable(self.dims, values, self.attrs).astype(self.dtype, copy=False)
 
 
-TEXT = "object"
+TEXT = "U"  # not object: `Dataset.where` fails on a single one of those
 _RECORD = ("record",)
 _BEAT = ("record", "beat")
 _LEAD_BEAT = ("record", "lead", "beat")
@@ -145,13 +146,19 @@ RECORD_VARIABLES = {
     "record_p_value": Variable(_RECORD, "float64", np.nan, "p-value of the whole record", "1"),
     "record_detected": Variable(_RECORD, "bool", False, "record's p-value is at most alpha"),
     "record_amplitude": Variable(_RECORD, "float32", np.nan, "sustained peak amplitude", "uV"),
+    "n_judged_windows": Variable(_RECORD, "int64", 0, "number of windows judged", "1"),
     "peak_window": Variable(_RECORD, "int64", -1, "window of the sustained peak; -1 if none"),
 }
 
 
 def coordinates(**values: ArrayLike) -> Mapping[str, xr.Variable]:
-    """Label the given coordinates."""
-    return {
-        name: COORDINATES[name].label(np.asarray(value, COORDINATES[name].dtype))
-        for name, value in values.items()
-    }
+    """Label the given coordinates. Names that a user made numbers stay numbers."""
+    labelled = {}
+    for name, value in values.items():
+        declared, array = COORDINATES[name], np.asarray(value)
+        if declared.dtype == TEXT and array.size:
+            array = np.array(array.tolist())
+        else:
+            array = np.array(array if array.size else [], declared.dtype)
+        labelled[name] = xr.Variable(declared.dims, array, declared.attrs)
+    return labelled

@@ -17,8 +17,8 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, List, Task, TaskRef
 
-from twaxr.dataset import INPUTS
-from twaxr.errors import require_count
+from twaxr.dataset import HOW_TO_MASK, INPUTS
+from twaxr.errors import UsageError, require_count
 from twaxr.parallel import single_threaded_blas
 from twaxr.schema import (
     BEAT_VARIABLES,
@@ -70,12 +70,19 @@ def map_windows(
     graph: Graph = {}
     for record, n_beats in enumerate(beats["n_beats"].values):
         for group, starts in enumerate(groups):
-            first, stop = starts[:1].sum(), min(starts[-1:].sum() + window, n_beats)
-            if len(starts) and first + window <= stop and reader.has_lead[record].any():
-                inputs = [reader.span(variable, record, first, stop) for variable in INPUTS]
-                place = reader.has_lead[record], numbers[first], starts - first, window
-                key = (name, record, group)
-                graph[key] = Task(key, _run_kernel, kernel, outputs, *place, *inputs)
+            if len(starts) and starts[0] + window <= n_beats:
+                first, stop = starts[0], min(starts[-1] + window, n_beats)
+                graph[name, record, group] = Task(
+                    (name, record, group),
+                    _run_kernel,
+                    kernel,
+                    outputs,
+                    *(reader.span(variable, record, first, stop) for variable in INPUTS),
+                    has_lead=reader.has_lead[record],
+                    first_beat=int(numbers[first]),
+                    starts=starts - first,
+                    length=window,
+                )
 
     layers = reader.graph_with(graph)
     sizes = {"lead": beats.sizes["lead"], "sample": len(SAMPLE_MS)}
@@ -96,7 +103,7 @@ def map_records(
     reader = _Reader(beats, name)
     graph: Graph = {}
     for record, n_beats in enumerate(beats["n_beats"].values):
-        if n_beats and reader.has_lead[record].any():
+        if n_beats:
             inputs = [reader.span(v, record, 0, n_beats) for v in ("usable", "time", "rr")]
             graph[name, record] = Task((name, record), _reduce, function, outputs, *inputs)
     layers, chunks = reader.graph_with(graph), {"record": (1,) * beats.sizes["record"]}
@@ -176,7 +183,9 @@ def _borrow(block: Array, index: tuple[int | slice, ...]) -> Array:
 def _assemble(variable: str, rows: list[list[Array]]) -> Array:
     joined = np.array([np.concatenate(pieces) for pieces in rows])
     if variable == "usable":
-        return np.asarray(joined == 1)  # `Dataset.where` leaves NaN, which is not usable
+        return np.asarray(joined == 1)  # an outer join leaves NaN, which is not usable
+    if variable == "time" and (np.isnan(joined[0, :-1]) & np.isfinite(joined[0, 1:])).any():
+        raise UsageError(f"time may be NaN only past the end of a record. {HOW_TO_MASK}")
     declared = BEAT_VARIABLES[variable]
     return np.asarray(joined if "lead" in declared.dims else joined[0], declared.dtype)
 
@@ -184,17 +193,17 @@ def _assemble(variable: str, rows: list[list[Array]]) -> Array:
 def _run_kernel(
     kernel: Kernel,
     outputs: Mapping[str, Variable],
-    has_lead: Array,
-    first_beat: int,
-    starts: Array,
-    length: int,
     ecg: Array,
     usable: Array,
     time_s: Array,
     rr_s: Array,
+    *,
+    has_lead: Array,
+    first_beat: int,
+    starts: Array,
+    length: int,
 ) -> dict[str, Array]:
-    real = starts + length <= len(time_s)
-    real[real] = np.isfinite(time_s[starts[real]] + time_s[starts[real] + length - 1])
+    real = starts + length <= np.isfinite(time_s).sum()
     sizes = {"record": 1, "window": len(starts), "lead": len(has_lead), "sample": len(SAMPLE_MS)}
     blocks = {
         name: np.full([sizes[dim] for dim in variable.dims], variable.fill, variable.dtype)
@@ -204,7 +213,7 @@ def _run_kernel(
         return blocks
 
     usable &= np.isfinite(ecg.sum(axis=2))
-    windows = Windows(ecg, usable, time_s, rr_s, int(first_beat), starts[real], length)
+    windows = Windows(ecg, usable, time_s, rr_s, first_beat, starts[real], length)
     start_s, end_s = time_s[windows.starts], time_s[windows.starts + length - 1]
     values = {"start": start_s, "end": end_s, "heart_rate": 60 * (length - 1) / (end_s - start_s)}
     with single_threaded_blas():

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 
 from tests.helpers import beats_of
-from twaxr.schema import Rejection
+from twaxr.beats.quality import grade
+from twaxr.schema import BeatType, Rejection
 from twaxr.simulation.record import Simulation
 
 MINUTE = Simulation(duration_s=60, fs=250, heart_rate_bpm=75, leads=("II", "V5"))
@@ -19,7 +20,13 @@ def flagged(ds, reason):
 def test_clean_beats_are_usable():
     ds = beats_of(MINUTE)
     assert ds.usable.isel(beat=slice(1, -1)).all()
-    assert (ds.usable == (ds.rejection == 0)).all()
+
+
+def test_the_last_beat_has_no_next_pq_segment_whatever_the_first_is():
+    ecg, pq_level = np.zeros((1, 9, 114), np.float32), np.zeros((1, 9))
+    types = np.array([BeatType.ABNORMAL] + [BeatType.NORMAL] * 8)
+    missing = grade(ecg, pq_level, np.ones(9), types) & Rejection.MISSING_SAMPLES.value
+    assert np.flatnonzero(missing).tolist() == [8]
 
 
 def test_huge_alternans_is_not_taken_for_noise():

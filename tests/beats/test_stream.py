@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import twaxr
 from tests.helpers import beats_of
 from twaxr.beats import stream
 from twaxr.blocks import join_blocks
@@ -48,6 +49,15 @@ def test_beats_come_from_whichever_lead_is_good_at_the_time():
     signal[during(MINUTE, 35, 60), 2] = np.nan
     error_s = column(beats_of(MINUTE, signal), "time") - MINUTE.beats()[0]
     assert_allclose(error_s, error_s.mean(), atol=0.002)
+
+
+@pytest.mark.parametrize("delay_s", [0.13, 0.22])
+def test_a_tall_peaked_t_wave_is_not_taken_for_the_qrs(delay_s):
+    since_s = np.arange(60 * 250) / 250 % 0.6 - 0.2
+    qrs = -250 * since_s / 0.01 * np.exp(-0.5 * (since_s / 0.01) ** 2)
+    t_wave = 600 * np.exp(-0.5 * ((since_s - delay_s) / 0.02) ** 2)
+    ds = twaxr.from_array(qrs + t_wave, 250, units="uV")
+    assert_allclose(column(ds, "time"), 0.2 + 0.6 * np.arange(100), atol=0.03)
 
 
 def test_wandering_marks_end_where_detection_does():

@@ -31,6 +31,11 @@ def test_equal_names_from_two_sources_are_told_apart(tmp_path):
     }
 
 
+def test_a_header_in_capitals_is_not_passed_over(tmp_path):
+    touch(tmp_path, "UP.HEA")
+    assert list(find_records(tmp_path)) == ["UP.HEA"]
+
+
 def test_a_record_given_twice_counts_once(tmp_path):
     touch(tmp_path, "100.hea")
     assert list(find_records([tmp_path, tmp_path / "100"])) == ["100"]

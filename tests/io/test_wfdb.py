@@ -103,6 +103,7 @@ def test_a_truncated_file_is_read_as_far_as_it_goes(tmp_path):
         ("r 2 250 1001", "r 2 250", "no length"),
         ("r 2 250", "<html>", "not a valid WFDB header"),
         ("r.dat", "gone.dat", "gone.dat is missing"),
+        ("r.dat", "rü.dat", "the name 'rü.dat'"),
         ("r.dat 16", "r.dat 8", "format 8"),
         ("1000/mV", "1,5/mV", "gain"),
     ],
@@ -117,6 +118,7 @@ def test_a_bad_header_is_refused_in_words(tmp_path, old, new, words):
 def test_selecting_leads(tmp_path):
     recording = open_wfdb(write_record(tmp_path, "r", SIGNAL))
     assert_allclose(recording.select(["v5", "V1"]).read(0, 10), SIGNAL[:10, 1:].T)
+    assert recording.select(["v5", "V1"]).notes == ("It has no lead V1.",)
     with pytest.raises(RecordError, match="choose among II, V5"):
         recording.select(["V1"])
 

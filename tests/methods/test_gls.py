@@ -77,7 +77,7 @@ def test_a_window_with_too_few_usable_beats_is_refused():
     result = ds.twa.gls(step=64).isel(record=0).compute()
     refused = WindowStatus.TOO_FEW_USABLE_BEATS
     assert result.status.values.tolist() == [WindowStatus.OK, refused, WindowStatus.OK]
-    assert result[["p_value", "amplitude", "waveform"]].isel(window=1).to_array().isnull().all()
+    assert result[["p_value", "amplitude", "waveform"]].isel(window=1).to_dataarray().isnull().all()
     assert ds.twa.gls(step=64, min_usable=0.2).detected.all()
 
 
@@ -87,6 +87,18 @@ def test_a_bad_lead_is_given_up_and_the_others_go_on():
     result = ds.twa.gls().compute()
     assert result.lead_amplitude.sel(lead="L2").isnull().all()
     assert_allclose(result.p_value, ds.sel(lead=["L0", "L1"]).twa.gls().p_value)
+
+
+def test_leads_that_are_bad_at_different_times_do_not_cost_the_window():
+    ds = made_beats(64, alternans_uv=100)
+    ds.usable[0, 0, 5:25] = ds.usable[0, 1, 35:55] = False
+    result, reordered = ds.twa.gls().compute(), ds.isel(lead=[1, 0]).twa.gls().compute()
+    assert result.detected.all()
+    assert result.amplitude.identical(reordered.amplitude)
+
+
+def test_one_lead_and_the_shortest_window_still_find_a_long_records_alternans():
+    assert made_beats(3000, (1,), alternans_uv=50).twa.gls(window=24).record_detected
 
 
 def test_derived_leads_change_nothing_and_get_their_waveform():
@@ -106,7 +118,9 @@ def test_without_any_noise_rounding_is_not_alternans(alternans_uv, found):
     assert result.detected.item() == found
 
 
-@pytest.mark.parametrize(("n_leads", "window"), [(1, 64), (2, 64), (8, 64), (2, 32), (3, 128)])
+@pytest.mark.parametrize(
+    ("n_leads", "window"), [(1, 64), (1, 32), (2, 64), (8, 64), (2, 32), (3, 128)]
+)
 def test_p_values_are_close_to_uniform_on_noise(n_leads, window):
     ds = made_beats(1000 * window, [1] * n_leads, seed=window + n_leads)
     ds.ecg[...] += 0.2 * (ds.ecg - 300 * HANN).cumsum("sample")

@@ -72,11 +72,25 @@ def test_a_single_record_and_lead_may_be_selected(method, ds):
     assert scalar.twa.records().equals(listed.twa.records())
 
 
-def test_masking_with_where_equals_marking_unusable(method, ds):
-    keep = ds.beat % 40 != 5
-    expected = method(ds.assign(usable=ds.usable & keep)).waveform
-    assert_close(method(ds.assign(ecg=ds.ecg.where(keep))).waveform, expected)
-    assert_close(method(ds.where(ds.usable & keep)).waveform[0, :2], expected[0, :2])
+def test_masked_samples_equal_unusable_beats(method, ds):
+    keep = ds.beat % 16 != 0
+    expected = method(ds.assign(usable=ds.usable & keep))
+    assert_close(method(ds.assign(ecg=ds.ecg.where(keep))).waveform, expected.waveform)
+
+
+def test_masked_times_are_refused(method, ds):
+    with pytest.raises(twaxr.UsageError, match=r"not ds\.where"):
+        method(ds.where(ds.beat % 16 != 0)).compute()
+
+
+def test_a_stale_beat_count_does_not_cut_data_in_memory(method, ds):
+    assert_close(method(ds.assign(n_beats=("record", [70, 70]))), method(ds))
+
+
+def test_a_record_without_the_selected_lead_is_inconclusive(method, store):
+    (row,) = method(store.sel(record="plain", lead="I")).twa.records().itertuples()
+    assert (row.status, row.n_beats) == ("inconclusive", store.n_beats.sel(record="plain"))
+    assert "0% of all beats are usable in the selected leads" in row.reason
 
 
 def test_the_users_own_labels_are_kept(method, ds):
@@ -128,6 +142,9 @@ def test_a_result_describes_itself_and_can_be_saved(method, ds, tmp_path):
         (lambda ds: ds.drop_vars("usable"), "lacks usable"),
         (lambda ds: ds.drop_vars("beat"), "lacks beat"),
         (lambda ds: ds.expand_dims(trial=2), "may only have"),
+        (lambda ds: ds.where(ds.usable), r"not ds\.where"),
+        (lambda ds: ds.assign(ecg=ds.ecg.assign_attrs(units="mV")), "convert it to uV"),
+        (lambda ds: ds.isel(lead=[]), "no lead"),
         (lambda ds: ds.isel(record=[]), "no record"),
     ],
 )

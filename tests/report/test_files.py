@@ -60,3 +60,18 @@ def test_could_not_tell_is_never_no_alternans():
 def test_tables_need_a_result():
     with pytest.raises(twaxr.UsageError, match="a method's result"):
         made_beats().twa.records()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda result: result.sel(lead="L1"),
+        lambda result: result.isel(window=0),
+        lambda result: result.isel(window=slice(2)),
+        lambda result: result.where(result.detected),
+    ],
+)
+def test_a_part_of_a_result_is_not_passed_off_as_the_whole(change):
+    result = made_beats(gains=(1, 0), alternans_uv=100).twa.gls().compute()
+    with pytest.raises(twaxr.UsageError, match="before the method"):
+        change(result).twa.records()

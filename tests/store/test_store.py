@@ -70,3 +70,23 @@ def test_a_damaged_chunk_is_not_read_as_data(analysed, tmp_path):
     with pytest.raises(twaxr.StoreError, match="damaged"):
         twaxr.analyze(copy, tmp_path / "out")
     assert not any((tmp_path / "out").iterdir())
+
+
+def test_a_record_that_has_lost_a_file_is_not_judged_by_the_rest(analysed, tmp_path):
+    copy = shutil.copytree(analysed / "beats.zarr", tmp_path / "copy.zarr")
+    (copy / "ecg/c/1/0/1/0").unlink()  # the second chunk of `long`
+    rows = twaxr.analyze(copy, tmp_path / "out").set_index("record")
+    assert rows.index[rows.status == "error"].tolist() == ["long"]
+    assert "lost files" in rows.reason["long"]
+
+
+def test_a_single_record_can_be_masked(store):
+    record = store.sel(record="plain")
+    assert record.where(record.time > 50).time.min().compute() == pytest.approx(50, abs=1)
+
+
+def test_an_output_folder_points_to_its_store(analysed, tmp_path):
+    with pytest.raises(twaxr.StoreError, match=r"beats\.zarr"):
+        twaxr.open_store(analysed)
+    with pytest.raises(twaxr.UsageError, match=r"beats\.zarr"):
+        twaxr.analyze(analysed, tmp_path)

@@ -11,7 +11,7 @@ MIN_SIMILARITY = 0.85
 _QRS = np.arange(-samples(0.064), samples(0.064) + 1)
 _LAGS = np.arange(-samples(0.04), samples(0.04) + 1)
 _SEARCH = np.arange(_QRS[0] + _LAGS[0], _QRS[-1] + _LAGS[-1] + 1)
-_ENERGY = np.arange(-samples(0.12), samples(0.12) + 1)
+_ENERGY = np.arange(-samples(0.088), samples(0.088) + 1)
 _MAX_SEEDS = 64
 
 
@@ -19,7 +19,7 @@ def align_beats(qrs: QrsBand, rough: Array, labelled_normal: Array) -> tuple[Arr
     """Fiducial points in samples, and whether each beat has the dominant shape.
 
     The fiducial is the centre of the QRS's energy. Unlike a peak, it does not jump between the
-    R and S waves, so pieces of a recording that are aligned apart agree.
+    R and S waves, so pieces of a recording that are aligned apart agree while the shape holds.
     """
     weights = qrs.weights_at(rough)
     centres = rough

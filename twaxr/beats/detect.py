@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twaxr.beats.filters import FS, convolve, lowpass_taps, running_median, samples
+from twaxr.beats.filters import FS, convolve, cut, lowpass_taps, running_median, samples
 from twaxr.jit import kernel
 from twaxr.schema import Array
 
@@ -17,7 +17,9 @@ _FLAT_UV = 0.01
 _MAX_CONTRAST = 15  # above this a lead is simply clean, and gains no further weight
 
 _OFFSET_S = np.arange(-samples(0.08), samples(0.08) + 1) / FS
-_QRS_BAND = lowpass_taps(_OFFSET_S, 24, 0.084, 3) - lowpass_taps(_OFFSET_S, 7, 0.084, 3)
+# Lower, peaked T waves compete with the QRS; higher, wide ectopic beats fade.
+_QRS_BAND = lowpass_taps(_OFFSET_S, 28, 0.084, 3) - lowpass_taps(_OFFSET_S, 10, 0.084, 3)
+_AROUND_PEAK = np.arange(-samples(0.04), samples(0.04) + 1)
 _SMOOTHING = np.hanning(samples(0.14)) / np.hanning(samples(0.14)).sum()
 
 # A candidate gains the logarithm of its height over a threshold, in units of a typical QRS.
@@ -100,6 +102,7 @@ def detect_beats(qrs: QrsBand) -> Array:
     joint, floor = blocks.ravel(), np.median(blocks, axis=1)
     rises = np.diff(joint) > 0
     points = 1 + np.flatnonzero(rises[:-1] & ~rises[1:] & (joint[1:-1] > 0.08))
+    points = points[~_is_peaked_t_wave(qrs, points * _STRIDE, joint[points])]
     time_s, height = points * (_STRIDE / FS), joint[points]
     noise = running_median(floor, 1)[points // _BLOCK]
     threshold = np.clip(_THRESHOLD_OVER_NOISE * noise, *_THRESHOLD_RANGE)
@@ -112,6 +115,18 @@ def detect_beats(qrs: QrsBand) -> Array:
         expected_rr_s = np.interp(time_s, time_s[chain[1:]], local_rr_s)
         chain = _best_chain(time_s, height, gain, expected_rr_s, _RHYTHM_COST)
     return np.asarray(points[chain] * _STRIDE, float)
+
+
+def _is_peaked_t_wave(qrs: QrsBand, positions: Array, height: Array) -> Array:
+    """Whether a peak closely follows a sharper one. Such a T wave can be taller than its QRS."""
+    curvature = np.diff(cut(qrs.signal, positions, _AROUND_PEAK), 2, axis=2)
+    sharpness = (qrs.weights_at(positions) * (curvature**2).sum(axis=2)).sum(axis=0)
+    found = np.zeros(len(positions), bool)
+    for back in (1, 2):
+        soon = positions[back:] - positions[:-back] < samples(0.25)
+        rival = height[:-back] > np.maximum(0.4 * height[back:], _THRESHOLD_RANGE[0])
+        found[back:] |= soon & rival & (sharpness[:-back] > sharpness[back:])
+    return found
 
 
 @kernel

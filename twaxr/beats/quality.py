@@ -19,7 +19,7 @@ def grade(ecg: Array, pq_level: Array, rr_s: Array, beat_type: Array) -> Array:
     """`Rejection` flags per (lead, beat), for beats of shape (lead, beat, sample)."""
     # The level under an abnormal beat is no baseline, so it does not count against its neighbour.
     jump = np.abs(np.diff(pq_level, axis=1, append=np.nan))
-    jump[:, np.roll(beat_type, -1) == BeatType.ABNORMAL] = 0
+    jump[:, np.flatnonzero(beat_type[1:] == BeatType.ABNORMAL)] = 0
     reasons = {
         Rejection.NOT_NORMAL: beat_type != BeatType.NORMAL,
         Rejection.RR_CHANGE: changes_rr(rr_s),

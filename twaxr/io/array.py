@@ -34,6 +34,8 @@ def open_array(
             f"signal has shape {samples.shape}, which would be {n_leads} leads; "
             "time goes first, so pass signal.T."
         )
+    if leads is None and all(isinstance(name, str) for name in getattr(signal, "columns", [0])):
+        leads = list(signal.columns)  # type: ignore[union-attr]
     names = [leads] if isinstance(leads, str) else [""] * n_leads if leads is None else leads
     if len(names) != n_leads:
         raise UsageError(f"leads has {len(names)} names for {n_leads} columns; give one each.")

@@ -63,8 +63,10 @@ class Recording:
             raise RecordError(
                 f"It has no lead {' or '.join(leads)}; choose among {', '.join(self.leads)}."
             )
+        absent = sorted(wanted.difference(self.leads))
         return replace(
             self,
+            notes=(*self.notes, *(f"It has no lead {lead}." for lead in absent)),
             leads=tuple(self.leads[row] for row in rows),
             read=lambda start, stop: self.read(start, stop)[rows],
         )

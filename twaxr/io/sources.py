@@ -33,7 +33,7 @@ def find_records(sources: Sources) -> dict[str, Path]:
             depths.setdefault(header, depth)
 
     while True:
-        names = {h: "/".join(h.with_suffix("").parts[-depth:]) for h, depth in depths.items()}
+        names = {h: "/".join(h.parts[-depth:]).removesuffix(".hea") for h, depth in depths.items()}
         uses = Counter(names.values())
         clashing = [header for header, name in names.items() if uses[name] > 1]
         if not clashing:
@@ -49,7 +49,10 @@ def _headers_in(source: Path) -> list[tuple[Path, int]]:
         segments = {segment for header in headers for segment in segment_headers(header)}
         found = [(h, len(h.relative_to(root).parts)) for h in headers if h not in segments]
         if not found:
-            raise UsageError(f"{source} holds no recording; twaxr reads WFDB records (.hea).")
+            stores = "".join(
+                f" For its store, name {s}." for s in sorted(source.glob("*.zarr"))[:1]
+            )
+            raise UsageError(f"{source} holds no recording; twaxr reads WFDB (.hea).{stores}")
         return found
     candidates = [root.with_name(f"{root.name}.hea")]
     if root.exists():
@@ -76,7 +79,7 @@ def _walk(root: Path) -> Iterator[Path]:
             continue
         seen.add(real)
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        yield from (Path(folder, f) for f in files if f.endswith(".hea") and f[0] != ".")
+        yield from (Path(folder, f) for f in files if f.lower().endswith(".hea") and f[0] != ".")
 
 
 def as_text(name: str) -> str:

@@ -12,6 +12,7 @@ from twaxr.errors import RecordError
 DEFAULT_GAIN = 200.0
 
 _GAIN_FIELD = re.compile(r"(?P<gain>[-+]?[\d.]+(e[-+]?\d+)?)(\(-?\d+\))?(/(?P<unit>.+))?")
+_NAME = re.compile(r"~|[-\w]+(\.\w+)?", re.ASCII)
 _NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
 
 
@@ -34,10 +35,21 @@ def parse_header(path: Path) -> Any:
     lines = _lines(path)
     if not lines:
         raise RecordError(f"The header {path.name} is empty; restore it from the original.")
+    if path.suffix != ".hea":
+        raise RecordError(f"{path.name} must end in .hea, in lower case; rename it.")
+    # The wfdb package drops letters outside ASCII from a name, and would look for another file.
+    names = [lines[0][0].split("/")[0], *(fields[0] for fields in lines[1:])]
+    if odd := [name for name in names if not _NAME.fullmatch(name)]:
+        raise RecordError(
+            f"{path.name} is not a valid WFDB header: it has the name {odd[0][:40]!r}, and names "
+            "may hold only a-z, A-Z, digits, - and _ before the extension."
+        )
     try:
         header = wfdb.rdheader(str(path.with_suffix("")))
     except (ValueError, IndexError, TypeError) as error:
-        raise RecordError(f"{path.name} is not a valid WFDB header ({error}).") from error
+        raise RecordError(
+            f"{path.name} is not a valid WFDB header ({error}); check line 1, and spaces in names."
+        ) from error
     # The wfdb package takes a rate that it cannot parse for 250 Hz.
     if len(lines[0]) > 2 and not _NUMBER.fullmatch(re.split(r"[/(]", lines[0][2])[0]):
         raise RecordError(

@@ -30,7 +30,13 @@ def run_method(
     beats = standardise(ds)
     declared = {name: WINDOW_VARIABLES[name] for name in outputs}
     result = map_windows(kernel, beats, declared, window=window, step=step)
-    result.attrs = {"method": method, "window": window, "step": step, "alpha": alpha, **parameters}
+    result.attrs = {
+        "method": method,
+        "window": window,
+        "step": step,
+        "alpha": float(alpha),
+        **parameters,
+    }
     result.attrs |= {"twaxr_version": __version__, "twaxr_result_format": RESULT_FORMAT}
     facts = {n: RECORD_VARIABLES[n] for n in ("n_beats", "usable_fraction", "record_heart_rate")}
     result = with_episodes(result).assign(map_records(_describe, beats, facts))

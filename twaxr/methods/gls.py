@@ -63,7 +63,7 @@ def gls(
     >>> result.twa.episodes()  # doctest: +SKIP
     """
     require_count("window", window, MIN_WINDOW)
-    require_fraction("min_usable", min_usable)
+    require_fraction("min_usable", min_usable, or_one=True)
     min_triples = max(int(np.ceil(min_usable * (window - 2))), MIN_TRIPLES)
     return run_method(
         "gls",
@@ -73,7 +73,7 @@ def gls(
         window=window,
         step=window // 4 if step is None else step,
         alpha=alpha,
-        min_usable=min_usable,
+        min_usable=float(min_usable),
     )
 
 

@@ -16,6 +16,9 @@ _FUNCTION_COST = 3.0  # squared standard errors that a further function must exp
 _RIDGE = 0.3  # of the median eigenvalue of the time factor
 _WEIGHT_FLOOR = 0.3
 _DEPENDENT = 1e-6  # a mix of leads with less of the largest power is a derived lead
+# From simulation. The effective number of triples fits the bulk of the null distribution, but
+# alone gives too heavy a tail when there are few.
+_EXTRA_DOF = 5
 _TINY = 1e-12
 
 _ST_START_MS = 56
@@ -51,7 +54,9 @@ def fit_windows(
         n_times, basis = _basis(rr_s, middles, centres_ms, sample_ms)
         z, level = _alternation(smooth, leads, middles, n_times, first_beat)
         design = smoother[:n_times] @ basis
-        waveform = _fit(z, level, middles, design, basis, summary[window])
+        waveform, figures = _fit(z, level, middles, design, basis)
+        for column, figure in enumerate(figures):
+            summary[window, column] = figure
         for row, lead in enumerate(leads):
             for sample in range(len(sample_ms)):
                 waveforms[window, lead, sample] = waveform[row, sample]
@@ -60,9 +65,9 @@ def fit_windows(
 
 @kernel
 def _fit(
-    z: Array, level: Array, middles: Array, design: Array, basis: Array, summary: Array
-) -> Array:
-    """One window's waveform in the recorded leads. Fills in its `summary`."""
+    z: Array, level: Array, middles: Array, design: Array, basis: Array
+) -> tuple[Array, tuple[float, float, float, float]]:
+    """One window's waveform in the recorded leads, and its row of the summary."""
     independent = _mix_leads(_independent_leads(level, len(middles)), z)
     n_leads = len(independent)
     weights, time_whitener, time_factor = _noise_model(independent)
@@ -79,16 +84,14 @@ def _fit(
     lead_dof = n_effective * N_TESTED
     root = _largest_root(_mix_times(independent, fitter[:N_TESTED]), weights)
     time_left, lead_left = time_dof - N_TESTED + 1, lead_dof - n_leads + 1
-    summary[0] = root / mean_variance * (time_left / time_dof) * (lead_left / lead_dof)
-    summary[1] = n_leads
-    summary[2] = 1 / (
+    statistic = root / mean_variance * (time_left / time_dof) * (lead_left / lead_dof)
+    dof = _EXTRA_DOF + 1 / (
         1 / time_left + 1 / lead_left - 1 / (time_dof * N_TESTED) + n_nuisance / time_dof**2
     )
 
     shapes = basis @ _invert_lower(np.ascontiguousarray(triangle.T)).T
     waveform, peak_variance = _waveform(_mix_times(z, fitter), weights, shapes, mean_variance)
-    summary[3] = np.sqrt(peak_variance)
-    return waveform
+    return waveform, (statistic, float(n_leads), dof, np.sqrt(peak_variance))
 
 
 @kernel
@@ -113,23 +116,24 @@ def _choose_triples(
     The worst leads are given up one by one, until enough triples are left.
     """
     good = np.empty((len(usable), length - 2), np.bool_)
-    counts = np.zeros(len(usable), np.int64)
+    counts = np.zeros(len(usable))
     for lead in range(len(usable)):
         for i in range(length - 2):
             k = start + i + 1
             three = usable[lead, k - 1] and usable[lead, k] and usable[lead, k + 1]
             good[lead, i] = three and rr_s[k] > 0 and rr_s[k + 1] > 0
-            counts[lead] += good[lead, i]
+            # The fraction ranks leads that are equally often bad, but at different beats.
+            counts[lead] += good[lead, i] * (1 + np.sqrt(i) / length**2)
     kept = np.ones(len(usable), np.bool_)
     while True:
         leads = np.flatnonzero(kept)
-        shared, fewest = np.ones(length - 2, np.bool_), length
+        shared, fewest = np.ones(length - 2, np.bool_), np.inf
         for row in leads:
             fewest = min(fewest, counts[row])
             for i in range(length - 2):
                 shared[i] &= good[row, i]
         n_better = 0
-        for row in leads:  # equally bad leads go together, so that their order is of no account
+        for row in leads:  # leads that are bad alike go together, whatever their order
             kept[row] = counts[row] > fewest
             n_better += kept[row]
         middles = np.flatnonzero(shared)

@@ -34,7 +34,7 @@ class ResultFile:
         labels = {str(dim): like[dim].values for dim in like.dims} | dict(labels)
         for dim, coordinate in coordinates(**labels).items():
             group.createDimension(dim, coordinate.size)
-            _declare(group, dim, coordinate)[:] = coordinate.values
+            _declare(group, dim, coordinate)[:] = _storable(coordinate.values)
         for variable in like.data_vars:
             _declare(group, str(variable), like[variable].variable)
         self._positions[name] = {
@@ -48,7 +48,7 @@ class ResultFile:
         first = positions["record"][part["record"].values[0]]
         leads = [positions["lead"][lead] for lead in part["lead"].values]
         for key, array in part.data_vars.items():
-            target, values = group[str(key)], array.values
+            target, values = group[str(key)], _storable(array.values)
             if "window" not in array.dims and "lead" not in array.dims:
                 target[first : first + len(values)] = values
                 continue
@@ -63,16 +63,20 @@ class ResultFile:
 def _declare(group: Any, name: str, variable: xr.Variable) -> Any:
     kind = variable.dtype.kind
     options: dict[str, Any] = {"fill_value": np.nan} if kind == "f" else {}
-    if len(variable.dims) > 1 and kind != "O":
+    if len(variable.dims) > 1 and kind not in "OU":
         sizes = {dim: max(len(group.dimensions[dim]), 1) for dim in variable.dims}
         limits = {"record": 1, "lead": 1, "window": _CHUNK_WINDOWS if kind == "f" else 2**16}
         chunks = [min(size, limits.get(str(dim), size)) for dim, size in sizes.items()]
         options |= {"chunksizes": chunks, "compression": "zlib", "complevel": 1}
-    dtype = {"O": str, "b": np.int8}.get(kind, variable.dtype)
+    dtype = {"O": str, "U": str, "b": np.int8}.get(kind, variable.dtype.name)
     target = group.createVariable(name, dtype, variable.dims, **options)
     # netCDF has no booleans; xarray restores them from this attribute.
     target.setncatts(variable.attrs | ({"dtype": "bool"} if kind == "b" else {}))
     return target
+
+
+def _storable(values: Array) -> Array:
+    return values.astype(object) if values.dtype.kind == "U" else values
 
 
 def _write_row(target: Any, place: tuple[int, ...], row: Array) -> None:

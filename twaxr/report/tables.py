@@ -26,6 +26,7 @@ EPISODE_COLUMNS = {
     **{"amplitude_uv": "float64", "heart_rate_bpm": "float64"},
 }
 
+_WHOLE = "Select leads and beats before the method, or filter the table after it is made."
 _STATUS_NAMES = np.array([name.lower() for name in WindowStatus.__members__], object)
 
 Record = dict[str, Any]
@@ -76,17 +77,25 @@ def _loaded(result: xr.Dataset) -> xr.Dataset:
     """The result without its waveforms, computed, with all its dimensions in the usual order."""
     if "method" not in result.attrs or "p_value" not in result:
         raise UsageError("Tables are made from a method's result; use ds.twa.gls().twa.records().")
+    if "window" not in result.dims or result["status"].dtype.kind not in "iu":
+        raise UsageError(f"This result is masked or reduced. {_WHOLE}")
     result = result.drop_dims("sample", errors="ignore").compute()
     if "lead" not in result.dims:
         per_lead = result["lead_amplitude"].expand_dims("lead")
         result = result.drop_vars("lead").assign(lead_amplitude=per_lead)
     if "record" not in result.dims:
         result = result.expand_dims("record")
-    return result.transpose("record", "window", "lead")
+    result = result.transpose("record", "window", "lead")
+    largest = np.fmax.reduce(result["lead_amplitude"].values, axis=2, initial=np.nan)
+    if not np.array_equal(largest, result["amplitude"], equal_nan=True):
+        raise UsageError(f"This result lacks leads that its amplitudes come from. {_WHOLE}")
+    return result
 
 
 def _records(result: xr.Dataset) -> Iterator[Record]:
     result = _loaded(result)
+    if ((result["status"] == WindowStatus.OK).sum("window") != result["n_judged_windows"]).any():
+        raise UsageError(f"This result lacks windows that its verdicts rest on. {_WHOLE}")
     variables = {str(name): v.values for name, v in result.variables.items() if "record" in v.dims}
     for index in range(result.sizes["record"]):
         record = {name: values[index] for name, values in variables.items()}
@@ -97,12 +106,12 @@ def _records(result: xr.Dataset) -> Iterator[Record]:
 def _largest_leads(lead_amplitude: Array, leads: Array) -> Array:
     """For (window, lead) amplitudes, the name of the largest lead, or None."""
     ranked = np.column_stack([np.full(len(lead_amplitude), -1), lead_amplitude])
-    return np.asarray(np.array([None, *leads], object)[np.nanargmax(ranked, axis=1)])
+    return np.asarray(np.array([None, *leads.tolist()], object)[np.nanargmax(ranked, axis=1)])
 
 
 def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
     row = {
-        "record": record["record"],
+        "record": str(record["record"]),
         "method": attrs["method"],
         "status": "ok",
         "reason": None,
@@ -112,11 +121,11 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
         "heart_rate_bpm": record["record_heart_rate"],
         "n_episodes": len(episode_windows(record["episode"])),
         "n_windows": np.sum(record["status"] != WindowStatus.PADDING),
-        "n_judged_windows": np.sum(record["status"] == WindowStatus.OK),
-        "notes": record.get("notes") or None,
+        "n_judged_windows": record["n_judged_windows"],
+        "notes": str(record.get("notes", "")) or None,
     }
     if record.get("error"):
-        return row | {"status": "error", "reason": record["error"]}
+        return row | {"status": "error", "reason": str(record["error"])}
     if not row["n_judged_windows"]:
         return row | {"status": "inconclusive", "reason": _why_unjudged(record, attrs["window"])}
     for peak in np.flatnonzero(record["window"] == record["peak_window"]):
@@ -131,27 +140,26 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
 
 def _why_unjudged(record: Record, window: int) -> str:
     if not record["n_beats"]:
-        return "No beats were found."
+        return "No beats were found; check that it is an ECG, and its gain or units."
     if record["n_beats"] < window:
-        return f"Its {record['n_beats']} beats do not fill one window of {window}; see --window."
+        return f"It has too few beats ({record['n_beats']}) for a window of {window}; see --window."
     return (
-        "No window has enough usable beats in a row "
-        f"({record['usable_fraction']:.0%} of all beats are usable)."
+        f"No window has enough usable beats in a row ({record['usable_fraction']:.0%} of all "
+        "beats are usable in the selected leads); the store's `rejection` tells why."
     )
 
 
 def _episode_row(record: Record, windows: slice, attrs: dict[Any, Any]) -> dict[str, Any]:
-    """A window is detected once about half of it alternates, so episodes run centre to centre.
-
-    Where the next window could not be judged, nothing shows an end, and the whole window counts.
-    """
+    """A window is detected once about half of it alternates, so episodes run centre to centre."""
     length, first, last = attrs["window"], windows.start, windows.stop - 1
-    judged = np.append(record["status"] == WindowStatus.OK, False)  # also serves index -1
-    late, early = judged[[first - 1, last + 1]] * (max(length - attrs["step"], 0) // 2)
+    margin = max(length - attrs["step"], 0) // 2
+    n_windows = np.sum(record["status"] != WindowStatus.PADDING)
+    late = margin if first > 0 else 0
+    early = margin if last < n_windows - 1 else 0
     beat_s = (record["end"] - record["start"]) / (length - 1)
     peak = sustained_peak(record["amplitude"], record["noise"], windows, attrs["step"] / length)
     return {
-        "record": record["record"],
+        "record": str(record["record"]),
         "method": attrs["method"],
         "lead": record["lead"][peak],
         "start_s": record["start"][first] + late * beat_s[first],

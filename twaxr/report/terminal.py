@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from twaxr.store.layout import FORMAT_KEY
+from twaxr.store.read import unfinished
 
 MAX_ROWS = 40
 
@@ -70,6 +71,8 @@ def print_store(ds: xr.Dataset, source: Path, max_rows: int | None = MAX_ROWS) -
     totals = f"{len(facts)} record(s), {_clock(facts['duration'].sum())} long"
     if stored:
         totals += f", {facts['n_beats'].sum():,} beats, store format {ds.attrs[FORMAT_KEY]}"
+        if n_unfinished := int(unfinished(ds).sum()):
+            totals += f"; {n_unfinished} unfinished"
     _print_line(f"{source}: {totals}; {(facts['error'] != '').sum()} not read.")
 
 

@@ -84,8 +84,8 @@ class Catalogue:
         ds = open_all_records(self.path)
         self.leads = ds["lead"].values.tolist()
         columns = {name: ds[name].values.tolist() for name in _SCALARS}
-        columns["leads"] = [tuple(ds["lead"].values[row]) for row in ds["has_lead"].values]
-        for slot, record in enumerate(ds["record"].values):
+        columns["leads"] = [tuple(ds["lead"].values[row].tolist()) for row in ds["has_lead"].values]
+        for slot, record in enumerate(ds["record"].values.tolist()):
             self.entries[record] = {name: column[slot] for name, column in columns.items()}
 
 

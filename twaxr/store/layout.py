@@ -12,6 +12,7 @@ from twaxr.errors import StoreError
 from twaxr.schema import (
     BEAT_VARIABLES,
     CATALOGUE_VARIABLES,
+    CHUNK_BEATS,
     COORDINATES,
     SAMPLE_MS,
     STORE_FORMAT,
@@ -19,7 +20,6 @@ from twaxr.schema import (
 )
 
 FORMAT_KEY = "twaxr_store_format"
-CHUNK_BEATS = 4096
 
 ARRAYS = {
     **{name: COORDINATES[name] for name in BEAT_VARIABLES["ecg"].dims},
@@ -48,7 +48,9 @@ def check_format(path: Path) -> None:
     if not path.exists():
         raise StoreError(f"{path} does not exist; make a store with `twaxr ingest`.")
     if not is_store(path):
-        raise StoreError(f"{path} is not a twaxr store; make one with `twaxr ingest`.")
+        inside = [str(folder) for folder in path.glob("*.zarr") if is_store(folder)]
+        remedy = f"did you mean {inside[0]}?" if inside else "name one, or a new folder for one."
+        raise StoreError(f"{path} is not a twaxr store; {remedy}")
     version = _root_metadata(path)["attributes"][FORMAT_KEY]
     if version != STORE_FORMAT:
         raise StoreError(

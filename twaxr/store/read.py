@@ -4,11 +4,12 @@ import os
 import warnings
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
 from twaxr.errors import StoreError
-from twaxr.schema import BEAT_VARIABLES, CATALOGUE_VARIABLES
+from twaxr.schema import BEAT_VARIABLES, CATALOGUE_VARIABLES, CHUNK_BEATS
 from twaxr.store.layout import ARRAYS, check_format, is_published
 
 
@@ -53,6 +54,20 @@ def unfinished(ds: xr.Dataset) -> xr.DataArray:
     return ~ds["complete"] & (ds["error"] == "")
 
 
+def lacks_chunks(path: Path, ds: xr.Dataset) -> xr.DataArray:
+    """Which records of the whole store `ds` have lost a file. It would read as padding."""
+    lacking = xr.zeros_like(ds["complete"])
+    facts = zip(ds["n_beats"].values, ds["has_lead"].values, strict=True)
+    for slot, (n_beats, has_lead) in enumerate(facts):
+        for name, variable in BEAT_VARIABLES.items():
+            expected = -(-n_beats // CHUNK_BEATS) * (
+                has_lead.sum() if "lead" in variable.dims else 1
+            )
+            if sum(len(files) for *_, files in os.walk(path / name / "c" / str(slot))) < expected:
+                lacking[slot] = True
+    return lacking
+
+
 def open_all_records(path: Path) -> xr.Dataset:
     """Open a store, half-written records included."""
     check_format(path)
@@ -62,9 +77,11 @@ def open_all_records(path: Path) -> xr.Dataset:
         ds: xr.Dataset = xr.open_zarr(path.absolute(), chunks=None, consolidated=True)
         for name in ("record", "lead", *CATALOGUE_VARIABLES):
             variable = ARRAYS[name]
-            ds[name] = variable.label(ds[name].values.astype(variable.dtype))
+            ds[name] = variable.label(
+                np.array(ds[name].values.tolist(), variable.dtype).reshape(ds[name].shape)
+            )
     except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise StoreError(f"{path} is damaged ({error}); ingest its records anew.") from error
+        raise StoreError(f"{path} is damaged ({error}); rebuild it with --overwrite.") from error
 
     # Dask takes arrays of one name for the same data, so the name must follow the content.
     content = [ds[name].values.tolist() for name in ("fingerprint", "complete", "lead")]

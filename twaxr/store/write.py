@@ -10,19 +10,17 @@ import zarr
 
 from twaxr.blocks import Block, join_blocks, take_beats
 from twaxr.errors import StoreError
-from twaxr.schema import BEAT_VARIABLES
-from twaxr.store.layout import CHUNK_BEATS
+from twaxr.schema import BEAT_VARIABLES, CHUNK_BEATS
 
 _UNBOUNDED = 2**20 * CHUNK_BEATS
 
 
 def write_record(path: Path, slot: int, lead_slots: list[int], blocks: Iterable[Block]) -> int:
-    """Write a record's beats into its slot, and return their number.
+    """Write a record's beats into its empty slot, and return their number.
 
     That number is not known in advance, so chunks may land beyond the arrays' shapes. The
     catalogue grows the shapes when it publishes the record.
     """
-    erase_record(path, slot)
     arrays = {name: _open_unbounded(path, name) for name in BEAT_VARIABLES}
     n_beats = 0
     for block in _whole_chunks(blocks):
