@@ -5,8 +5,8 @@ from functools import partial
 import dask.array as da
 import numpy as np
 import xarray as xr
-from scipy.ndimage import median_filter
 
+from twaxr.beats.filters import running_median
 from twaxr.schema import RECORD_VARIABLES, WINDOW_VARIABLES, Array
 
 _SHORTEST_STRETCH = 3
@@ -66,7 +66,7 @@ def sustained_peak(amplitude: Array, noise: Array, windows: slice, fresh: float)
     unless a short one truly stands out. `fresh` is the step over the window length.
     """
     size = windows.stop - windows.start
-    steady = median_filter(amplitude[windows], 3, mode="mirror")  # a lone window sustains nothing
+    steady = running_median(amplitude[windows], 1)  # a lone window sustains nothing
     sums = np.cumsum(np.pad([steady, noise[windows]], [(0, 0), (1, 0)]), 1, float)
     best_bound, stretch = -np.inf, np.arange(windows.start, windows.stop)
     for length in np.unique(np.minimum(_SHORTEST_STRETCH * 2 ** np.arange(32), size)):
