@@ -53,6 +53,15 @@ def test_any_piece_equals_the_wfdb_packages_reading(tmp_path, fmt):
     check()
 
 
+@pytest.mark.parametrize("fmt", ["61", "160", "310", "311"])
+@pytest.mark.parametrize(("start", "stop"), [(0, 600), (1, 599), (2, 301), (100, 201)])
+def test_formats_that_the_wfdb_package_cannot_write(tmp_path, fmt, start, stop):
+    (tmp_path / "r.dat").write_bytes(np.random.default_rng(0).bytes(2400))
+    (tmp_path / "r.hea").write_text("r 2 250 600\n" + f"r.dat {fmt} 200\n" * 2)
+    expected = 1000 * wfdb.rdrecord(str(tmp_path / "r")).p_signal.T
+    assert_allclose(open_wfdb(tmp_path / "r.hea").read(start, stop), expected[:, start:stop])
+
+
 def test_gain_zero_is_said_to_be_uncalibrated(tmp_path):
     header = write_record(tmp_path, "r", SIGNAL, gain="0")
     assert "Uncalibrated" in open_wfdb(header).notes[0]

@@ -9,7 +9,7 @@ import wfdb
 
 from twaxr.errors import RecordError
 
-DEFAULT_GAIN = 200.0
+DEFAULT_GAIN = 200.0  # what WFDB assumes for an uncalibrated signal
 
 _GAIN_FIELD = re.compile(r"(?P<gain>[-+]?[\d.]+(e[-+]?\d+)?)(\(-?\d+\))?(/(?P<unit>.+))?")
 _NAME = re.compile(r"~|[-\w]+(\.\w+)?", re.ASCII)
@@ -26,7 +26,6 @@ class Channel:
     samples_per_frame: int
     byte_offset: int
     gain: float
-    zero: int
     unit: str
 
 
@@ -88,7 +87,6 @@ def channels_of(path: Path, header: Any) -> list[Channel]:
                 samples_per_frame=header.samps_per_frame[index] or 1,
                 byte_offset=header.byte_offset[index] or 0,
                 gain=float(calibration["gain"]),
-                zero=header.baseline[index],
                 unit=calibration["unit"] or "mV",
             )
         )

@@ -14,12 +14,11 @@ from twaxr.io.recording import Recording, microvolts_per
 from twaxr.io.wfdb_header import DEFAULT_GAIN, Channel, channels_of, parse_header
 from twaxr.schema import Array
 
-# Per format: bits of a value, whose lowest marks a missing sample, and bytes that it takes on
-# disk (0 if compressed). Format 8 holds differences, which wfdb misreads from mid-file.
+# Bytes per sample of each format, 0 if compressed. Format 8 holds differences, which the wfdb
+# package misreads from mid-file.
 _FORMATS = {
-    **{"16": (16, 2), "61": (16, 2), "160": (16, 2), "24": (24, 3), "32": (32, 4), "80": (8, 1)},
-    **{"212": (12, 3 / 2), "310": (10, 4 / 3), "311": (10, 4 / 3)},
-    **{"508": (8, 0), "516": (16, 0), "524": (24, 0)},
+    **{"16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "80": 1},
+    **{"212": 3 / 2, "310": 4 / 3, "311": 4 / 3, "508": 0, "516": 0, "524": 0},
 }
 
 
@@ -115,7 +114,7 @@ def _frames_held(file: Path, channels: list[Channel], claimed: int) -> int:
         raise RecordError(f"Signal format {fmt} is not supported; convert it to format 16.")
     if not file.is_file():
         raise RecordError(f"The signal file {file.name} is missing; put it beside the header.")
-    frame_bytes = _FORMATS[fmt][1] * sum(channel.samples_per_frame for channel in inside)
+    frame_bytes = _FORMATS[fmt] * sum(channel.samples_per_frame for channel in inside)
     if not frame_bytes:
         return claimed
     held = int((file.stat().st_size - inside[0].byte_offset) / frame_bytes + 1e-6)
@@ -146,18 +145,9 @@ def _read_segment(segment: _Segment, begin: int, end: int) -> dict[str, Array]:
             sampfrom=begin,
             sampto=end,
             channels=[index for index, _ in segment.channels.values()],
-            physical=False,
             smooth_frames=False,
-            return_res=32,
         )
     except (ValueError, RuntimeError) as error:
         raise RecordError(f"Its signal file is damaged after sample {begin} ({error}).") from error
-    signals = zip(segment.channels.items(), record.e_d_signal, strict=True)
-    return {lead: _to_microvolts(digital, channel) for (lead, (_, channel)), digital in signals}
-
-
-def _to_microvolts(digital: Array, channel: Channel) -> Array:
-    step_uv = (microvolts_per(channel.unit) or np.nan) / (channel.gain or DEFAULT_GAIN)
-    values: Array = (digital - float(channel.zero)) * step_uv
-    values[digital == -(2 ** (_FORMATS[channel.fmt][0] - 1))] = np.nan
-    return values
+    signals = zip(segment.channels.items(), record.e_p_signal, strict=True)
+    return {lead: values * microvolts_per(channel.unit) for (lead, (_, channel)), values in signals}
