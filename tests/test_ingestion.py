@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import wfdb
 import xarray as xr
+import zarr
 
 import twaxr
 from tests.conftest import DATABASE
@@ -134,6 +135,18 @@ def test_other_files_or_settings_under_one_name_need_overwrite(tmp_path):
     assert contents(path) == before
     assert twaxr.ingest(header, path, overwrite=True).duration == 40
     assert (path / "README").read_text() == "mine"
+
+
+def test_a_store_that_lost_its_consolidated_metadata_is_not_emptied(database, analysed, tmp_path):
+    path = shutil.copytree(analysed / "beats.zarr", tmp_path / "copy.zarr")
+    zarr.open_group(path, use_consolidated=False).attrs["study"] = "mine"
+    before = contents(path)
+    with pytest.raises(twaxr.StoreError, match="consolidate_metadata"):
+        twaxr.ingest(database / "plain", path)
+    assert contents(path) == before
+    with pytest.warns(UserWarning, match="Consolidated metadata"):
+        zarr.consolidate_metadata(path)
+    assert twaxr.open_store(path).complete.sum() == len(DATABASE)
 
 
 def test_a_folder_that_is_no_store_is_never_replaced(database, tmp_path):

@@ -39,8 +39,17 @@ def is_store(path: Path) -> bool:
 
 
 def is_published(path: Path) -> bool:
-    """Whether a store has its consolidated metadata, which is what readers see."""
-    return bool(_root_metadata(path).get("consolidated_metadata"))
+    """Whether a store has its consolidated metadata, which is what readers see.
+
+    A store without it counts as empty, so one that has finished records raises a `StoreError`.
+    """
+    published = bool(_root_metadata(path).get("consolidated_metadata"))
+    if not published and (path / "complete" / "c").exists():
+        raise StoreError(
+            f"{path} holds records but no consolidated metadata; restore it with "
+            "zarr.consolidate_metadata, or rebuild the store with --overwrite."
+        )
+    return published
 
 
 def check_format(path: Path) -> None:
