@@ -30,7 +30,8 @@ def standardise(ds: xr.Dataset) -> xr.Dataset:
                 f"{name} has the dimensions {variable.dims}, but may only have {dims}; "
                 f"select from the others. {HOW_TO_MASK}"
             )
-        if variable.attrs.get("units", units := BEAT_VARIABLES[name].units) != units and units:
+        units = BEAT_VARIABLES[name].units
+        if units and variable.attrs.get("units", units) != units:
             raise UsageError(f"{name} is in {variable.attrs['units']}; convert it to {units}.")
         variable = variable.set_dims({dim: len(labels[dim]) for dim in dims})
         variables[name] = variable.chunk({dim: chunks[dim] for dim in dims})

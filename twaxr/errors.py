@@ -33,7 +33,7 @@ def require_count(name: str, value: object, minimum: int) -> None:
 
 
 def require_fraction(name: str, value: object, *, or_one: bool = False) -> None:
-    """Raise a `UsageError` unless `value` lies strictly between 0 and 1."""
+    """Raise a `UsageError` unless `value` lies between 0 and 1, or is 1 if `or_one`."""
     if not isinstance(value, Real) or not (0 < float(value) < 1 or (or_one and float(value) == 1)):
         upper = "at most 1" if or_one else "below 1"
         raise UsageError(f"{name} must be a number above 0 and {upper}; got {value!r}.")

@@ -16,7 +16,7 @@ from twaxr.parallel import active_client, executor
 from twaxr.progress import progress_bar
 from twaxr.record_job import Settings, ingest_record, inspect_record
 from twaxr.store.catalogue import Catalogue, Entry
-from twaxr.store.layout import clear_store, is_store
+from twaxr.store.layout import check_format, clear_store, is_store, is_vacant
 from twaxr.store.read import open_store
 from twaxr.store.write import erase_record
 
@@ -126,17 +126,18 @@ def inspect_records(records: dict[str, Path], settings: Settings) -> dict[str, E
 
 def _discard(store: Path, results: Sequence[Path], entries: dict[str, Entry]) -> None:
     """Remove an earlier run, unless a slip in the call would leave nothing in its place."""
-    if not is_store(store):
-        Catalogue(store)  # refuses a folder that is someone else's
+    ours = is_store(store)
+    if not ours and not is_vacant(store):
+        check_format(store)  # refuses what is someone else's
     earlier = [path for path in results if path.exists()]
-    if (earlier or is_store(store)) and all(entry["error"] for entry in entries.values()):
+    if (earlier or ours) and all(entry["error"] for entry in entries.values()):
         name, entry = next(iter(entries.items()))
         raise UsageError(
             f"No record can be read, so nothing was replaced. {name}: {entry['error']}"
         )
     for path in earlier:
         path.unlink()
-    if is_store(store):
+    if ours:
         clear_store(store)
 
 

@@ -49,10 +49,9 @@ def _headers_in(source: Path) -> list[tuple[Path, int]]:
         segments = {segment for header in headers for segment in segment_headers(header)}
         found = [(h, len(h.relative_to(root).parts)) for h in headers if h not in segments]
         if not found:
-            stores = "".join(
-                f" For its store, name {s}." for s in sorted(source.glob("*.zarr"))[:1]
-            )
-            raise UsageError(f"{source} holds no recording; twaxr reads WFDB (.hea).{stores}")
+            store = min(source.glob("*.zarr"), default=None)
+            hint = f" For its store, name {store}." if store else ""
+            raise UsageError(f"{source} holds no recording; twaxr reads WFDB (.hea).{hint}")
         return found
     candidates = [root.with_name(f"{root.name}.hea")]
     if root.exists():

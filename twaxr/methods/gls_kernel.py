@@ -213,7 +213,7 @@ def _noise_model(z: Array) -> tuple[Array, Array, Array]:
 @kernel
 def _weights(z: Array, earlier: Array) -> Array:
     """Weights that fall with each triple's distance from the mean under `earlier` weights."""
-    mean, distance = _split(z, earlier)[0], np.zeros(z.shape[1])
+    mean, distance = _mean(z, earlier), np.zeros(z.shape[1])
     for lead in range(z.shape[0]):
         for i in range(z.shape[1]):
             for time in range(z.shape[2]):
@@ -288,13 +288,21 @@ def _waveform(
 
 
 @kernel
-def _split(z: Array, weights: Array) -> tuple[Array, Array]:
-    """The weighted mean over triples, and residuals scaled by the roots of their weights."""
-    mean, residual = np.zeros((z.shape[0], z.shape[2])), np.empty_like(z)
+def _mean(z: Array, weights: Array) -> Array:
+    """The weighted mean over triples."""
+    mean = np.zeros((z.shape[0], z.shape[2]))
     for lead in range(z.shape[0]):
         for i in range(z.shape[1]):
             for time in range(z.shape[2]):
                 mean[lead, time] += weights[i] * z[lead, i, time]
+    return mean
+
+
+@kernel
+def _split(z: Array, weights: Array) -> tuple[Array, Array]:
+    """The weighted mean over triples, and residuals scaled by the roots of their weights."""
+    mean, residual = _mean(z, weights), np.empty_like(z)
+    for lead in range(z.shape[0]):
         for i in range(z.shape[1]):
             for time in range(z.shape[2]):
                 residual[lead, i, time] = (z[lead, i, time] - mean[lead, time]) * weights[i] ** 0.5

@@ -100,7 +100,8 @@ def _records(result: xr.Dataset) -> Iterator[Record]:
     for index in range(result.sizes["record"]):
         record = {name: values[index] for name, values in variables.items()}
         lead = _largest_leads(record["lead_amplitude"], result["lead"].values)
-        yield record | {"window": result["window"].values, "lead": lead}
+        n_windows = np.sum(record["status"] != WindowStatus.PADDING)
+        yield record | {"window": result["window"].values, "lead": lead, "n_windows": n_windows}
 
 
 def _largest_leads(lead_amplitude: Array, leads: Array) -> Array:
@@ -120,7 +121,7 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
         "lead": None,
         "heart_rate_bpm": record["record_heart_rate"],
         "n_episodes": len(episode_windows(record["episode"])),
-        "n_windows": np.sum(record["status"] != WindowStatus.PADDING),
+        "n_windows": record["n_windows"],
         "n_judged_windows": record["n_judged_windows"],
         "notes": str(record.get("notes", "")) or None,
     }
@@ -153,9 +154,8 @@ def _episode_row(record: Record, windows: slice, attrs: dict[Any, Any]) -> dict[
     """A window is detected once about half of it alternates, so episodes run centre to centre."""
     length, first, last = attrs["window"], windows.start, windows.stop - 1
     margin = max(length - attrs["step"], 0) // 2
-    n_windows = np.sum(record["status"] != WindowStatus.PADDING)
     late = margin if first > 0 else 0
-    early = margin if last < n_windows - 1 else 0
+    early = margin if last < record["n_windows"] - 1 else 0
     beat_s = (record["end"] - record["start"]) / (length - 1)
     peak = sustained_peak(record["amplitude"], record["noise"], windows, attrs["step"] / length)
     return {

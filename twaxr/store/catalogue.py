@@ -12,7 +12,7 @@ from zarr.errors import ZarrUserWarning
 from twaxr.errors import StoreError
 from twaxr.io.leads import in_clinical_order
 from twaxr.schema import CATALOGUE_VARIABLES, SAMPLE_MS, Array, coordinates
-from twaxr.store.layout import check_format, clear_store, is_published, write_shapes
+from twaxr.store.layout import check_format, clear_store, is_published, is_vacant, write_shapes
 from twaxr.store.read import open_all_records
 
 Entry = dict[str, Any]
@@ -47,7 +47,7 @@ class Catalogue:
         self.path = path
         self.entries: dict[str, Entry] = {}
         self.leads: list[str] = []
-        if path.exists() and (path.is_file() or any(path.iterdir())):
+        if not is_vacant(path):
             check_format(path)
             if is_published(path):
                 self._load()

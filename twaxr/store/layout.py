@@ -38,6 +38,11 @@ def is_store(path: Path) -> bool:
     return FORMAT_KEY in _root_metadata(path).get("attributes", {})
 
 
+def is_vacant(path: Path) -> bool:
+    """Whether there is nothing at `path`, or only an empty folder."""
+    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+
+
 def is_published(path: Path) -> bool:
     """Whether a store has its consolidated metadata, which is what readers see.
 
