@@ -14,8 +14,19 @@ from twaxr.errors import StoreError, TwaxrError, UsageError
 if TYPE_CHECKING:
     from twaxr.arrays import from_array
     from twaxr.ingestion import ingest
+    from twaxr.methods.beatquency import beatquency
+    from twaxr.methods.capon import capon, kl_capon
+    from twaxr.methods.correlation import correlation
+    from twaxr.methods.demodulation import demodulation
     from twaxr.methods.gls import gls
+    from twaxr.methods.iaa import iaa
+    from twaxr.methods.llr import fastica_llr, jade_llr, llr, pca_llr, pica_llr, srm_llr
+    from twaxr.methods.matched_filter import matched_filter
+    from twaxr.methods.mma import mma
+    from twaxr.methods.spectral import spectral
     from twaxr.pipeline import analyze
+    from twaxr.projections.project import project
+    from twaxr.segments.kl import kl_basis, kl_series
     from twaxr.store.read import open_store
 
 __all__ = [
@@ -24,27 +35,46 @@ __all__ = [
     "UsageError",
     "__version__",
     "analyze",
+    "beatquency",
+    "capon",
+    "correlation",
+    "demodulation",
+    "fastica_llr",
     "from_array",
     "gls",
+    "iaa",
     "ingest",
+    "jade_llr",
+    "kl_basis",
+    "kl_capon",
+    "kl_series",
+    "llr",
+    "matched_filter",
+    "mma",
     "open_store",
+    "pca_llr",
+    "pica_llr",
+    "project",
+    "spectral",
+    "srm_llr",
 ]
 
 # The scientific stack takes seconds to import, and `twaxr --help` needs none of it. So functions
 # load on first use, and the accessor registers whenever xarray is imported, before or after this.
-_HOMES = {
+_HOMES = {  # of all but the methods
     "analyze": "pipeline",
     "from_array": "arrays",
-    "gls": "methods.gls",
     "ingest": "ingestion",
     "open_store": "store.read",
+    "project": "projections.project",
+    **dict.fromkeys(("kl_basis", "kl_series"), "segments.kl"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'twaxr' has no attribute {name!r}")
-    return getattr(import_module(f"twaxr.{_HOMES[name]}"), name)
+    return getattr(import_module(f"twaxr.{_HOMES.get(name, 'methods.registry')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -57,7 +57,8 @@ def analyze(
     ],
     out: Annotated[Path, Option("-o", "--out", metavar="DIR", help="The folder to write into.")],
     method: Annotated[
-        list[str] | None, Option(metavar="NAME", help="gls (the default) or all. Repeatable.")
+        list[str] | None,
+        Option(metavar="NAME", help="One of `twaxr methods`, or all. Repeatable. Default: gls."),
     ] = None,
     window: Annotated[
         int | None, Option(metavar="BEATS", help="Window length. Default: the method's own.")
@@ -65,7 +66,18 @@ def analyze(
     step: Annotated[
         int | None, Option(metavar="BEATS", help="From window to window. Default: the method's.")
     ] = None,
-    alpha: Annotated[float, Option(metavar="P", help="False-alarm rate.")] = 0.01,
+    alpha: Annotated[
+        float | None, Option(metavar="P", help="False-alarm rate. Default: 0.01.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="[METHOD.]NAME=VALUE", help="Set a method's parameter. Repeatable."
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="A TOML file of parameters, a table per method.")
+    ] = None,
     annotator: Annotator = None,
     baseline: Baseline = None,
     leads: Leads = None,
@@ -80,6 +92,7 @@ def analyze(
     Exit status: 0 if every record was read, 1 if some were not, 2 for a wrong call.
     """
     with _errors_in_words():
+        from twaxr.parameters import parse_settings
         from twaxr.report.terminal import print_verdicts
 
         records = twaxr.analyze(
@@ -89,6 +102,8 @@ def analyze(
             window=window,
             step=step,
             alpha=alpha,
+            parameters=parse_settings(settings or ()),
+            config=config,
             annotator=annotator,
             baseline=baseline,
             leads=leads,
@@ -139,6 +154,17 @@ def info(
         for source, ds in zip(sources, found, strict=True):
             print_store(ds, source, max_rows=None)
     raise typer.Exit(int(any((ds["error"] != "").any() for ds in found)))
+
+
+@app.command()
+def methods(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Describe this method.")] = None,
+) -> None:
+    """List the methods, or describe one and its parameters."""
+    with _errors_in_words():
+        from twaxr.method_help import describe_method, list_methods
+
+        typer.echo(list_methods() if name is None else describe_method(name))
 
 
 @app.command()

@@ -1,18 +1,21 @@
 """From a record's windows to its episodes and its verdict."""
 
 from functools import partial
+from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
 
 from twaxr.beats.filters import running_median
-from twaxr.schema import RECORD_VARIABLES, WINDOW_VARIABLES, Array
+from twaxr.schema import RECORD_VARIABLES, WINDOW_VARIABLES, Array, WindowStatus
+from twaxr.windows.records import with_reduction
 
 _SHORTEST_STRETCH = 3
 _CAUTION = 5  # standard errors; chance gives the best of a day's stretches about four
-_JUDGED = (
+_INPUTS = ("status", "p_value", "detected", "amplitude", "noise", "first_beat", "last_beat")
+_VERDICT = (
     "episode",
+    "episode_peak",
     "record_p_value",
     "record_detected",
     "record_amplitude",
@@ -21,33 +24,47 @@ _JUDGED = (
 )
 
 
-def with_episodes(result: xr.Dataset) -> xr.Dataset:
-    """Add `detected`, `episode` and the record's verdict to a method's windows, lazily."""
-    alpha, fresh = result.attrs["alpha"], result.attrs["step"] / result.attrs["window"]
-    p_value, amplitude, noise = (
-        result[name].data.rechunk({1: -1}) for name in ("p_value", "amplitude", "noise")
-    )
-    judge = partial(_judge, numbers=result["window"].values, alpha=alpha, fresh=fresh)
-    dims = WINDOW_VARIABLES["p_value"].dims
-    judged = da.blockwise(judge, dims, p_value, dims, amplitude, dims, noise, dims, meta=p_value)
-    variables = {"detected": WINDOW_VARIABLES["detected"].label(result["p_value"].data <= alpha)}
-    for name in _JUDGED:
-        declared = (WINDOW_VARIABLES | RECORD_VARIABLES)[name]
-        meta = np.empty([0] * len(declared.dims), declared.dtype)
-        values = da.blockwise(_pick, declared.dims, judged, dims, name, None, meta=meta)
-        variables[name] = declared.label(values)
-    return result.assign(variables)
+def with_episodes(
+    result: xr.Dataset, alpha: float | None, smallest_p: float, support: int
+) -> xr.Dataset:
+    """Add the episodes and each record's verdict to a method's windows, lazily.
 
-
-def label_episodes(p_value: Array, alpha: float) -> Array:
-    """Number the runs of detected windows that hold one significant for the whole record.
-
-    One window in a hundred is detected by chance at an alpha of 0.01. An episode needs a window
-    that passes Bonferroni's bound, which holds however much the windows overlap.
+    `alpha` is None for a method without p-values. `smallest_p` is the least that its test can
+    give. A window's figures come from its own beats, or from `support` beats if that is more.
     """
-    detected = p_value <= alpha
+    judge = partial(_judge, result["window"].values, alpha, smallest_p, support)
+    outputs = {name: (WINDOW_VARIABLES | RECORD_VARIABLES)[name] for name in _VERDICT}
+    return with_reduction(result, judge, _INPUTS, outputs)
+
+
+def record_p_values(p_value: Array, following: Array, alpha: float, smallest_p: float) -> Array:
+    """The evidence that begins at each window, as a p-value for the whole record.
+
+    Bonferroni's bound holds however much the windows overlap. Where a single p-value cannot be
+    small enough to pass it, the evidence is a run that holds several separate windows: m of them
+    are all below x with a chance of x**m. `following` is each window's next separate one.
+    """
+    judged = np.flatnonzero(np.isfinite(p_value))
+    depth = int(np.ceil(np.log(alpha / len(judged)) / np.log(smallest_p))) if smallest_p else 1
+    last, following = np.arange(len(p_value)), np.append(following, len(p_value))
+    for _ in range(depth - 1):
+        last = following[last]
+    worst = over_runs(np.maximum, p_value, last)
+    if np.isnan(worst).all():  # no run is long enough, so one window speaks for the record
+        return np.where(np.arange(len(p_value)) == judged[len(judged) // 2], p_value, np.nan)
+    return np.asarray(np.minimum(len(judged) * np.where(worst <= alpha, worst**depth, worst), 1))
+
+
+def over_runs(reduction: np.ufunc, values: Array, last: Array) -> Array:
+    """Reduce `values` from each position to its `last`; NaN where that is past the end."""
+    bounds = np.column_stack([np.arange(len(values)), last + 1]).ravel()
+    return np.asarray(reduction.reduceat(np.append(values, [np.nan, np.nan]), bounds)[::2])
+
+
+def label_episodes(detected: Array, decisive: Array) -> Array:
+    """Number the runs of `detected` windows that hold a `decisive` one."""
     run = np.cumsum(np.diff(detected.astype(int), prepend=0) == 1) * detected
-    kept = np.unique(run[p_value * np.isfinite(p_value).sum() <= alpha])
+    kept = np.unique(run[decisive & detected])
     return np.where(np.isin(run, kept), np.searchsorted(kept, run) + 1, 0)
 
 
@@ -58,12 +75,26 @@ def episode_windows(episode: Array) -> list[slice]:
     return [slice(run[0], run[-1] + 1) for run in runs if len(run)]
 
 
+def own_shares(
+    first_beat: Array, last_beat: Array, start: Array, end: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The same four for what each window stands for: neighbours share their overlap equally.
+
+    A window is detected once about half of it alternates, so episodes run centre to centre.
+    """
+    overlap = np.where(np.isfinite(start[1:]), last_beat[:-1] - first_beat[1:] + 1, 0)
+    margins = np.pad(np.maximum(overlap, 0) // 2, 1)[: len(start) + 1]
+    late, early = margins[:-1], margins[1:]
+    beat_s = (end - start) / np.maximum(last_beat - first_beat, 1)
+    return first_beat + late, last_beat - early, start + late * beat_s, end - early * beat_s
+
+
 def sustained_peak(amplitude: Array, noise: Array, windows: slice, fresh: float) -> int:
     """The median window of the stretch of an episode in which alternans is surely largest.
 
     The largest of many noisy amplitudes is too large. Stretches of 3, 6, 12, ... windows and the
     whole episode therefore compete by their mean less some standard errors: a long one wins
-    unless a short one truly stands out. `fresh` is the step over the window length.
+    unless a short one truly stands out. `fresh` is the share of a window's beats that are new.
     """
     size = windows.stop - windows.start
     steady = running_median(amplitude[windows], 1)  # a lone window sustains nothing
@@ -78,28 +109,36 @@ def sustained_peak(amplitude: Array, noise: Array, windows: slice, fresh: float)
 
 
 def _judge(
-    p_values: Array, amplitudes: Array, noises: Array, numbers: Array, alpha: float, fresh: float
-) -> dict[str, Array]:
-    """`episode` and the variables of the verdict, for (record, window) arrays."""
-    episode = np.zeros(p_values.shape, np.int32)
-    record_p = np.full(len(p_values), np.nan)
-    record_amplitude = np.full(len(p_values), np.nan, np.float32)
-    peak_window = np.full(len(p_values), -1)
-    n_judged = np.isfinite(p_values).sum(axis=1)
-    for record, p_value in enumerate(p_values):
-        if n_judged[record]:
-            record_p[record] = min(np.nanmin(p_value) * n_judged[record], 1)
-            record_amplitude[record] = 0
-        episode[record] = label_episodes(p_value, alpha)
-        for windows in episode_windows(episode[record]):
-            peak = sustained_peak(amplitudes[record], noises[record], windows, fresh)
-            if amplitudes[record, peak] > record_amplitude[record]:
-                record_amplitude[record] = amplitudes[record, peak]
-                peak_window[record] = numbers[peak]
-    values = episode, record_p, record_p <= alpha, record_amplitude, peak_window, n_judged
-    return dict(zip(_JUDGED, values, strict=True))
+    labels: Array,
+    alpha: float | None,
+    smallest_p: float,
+    support: int,
+    *,
+    status: Array,
+    p_value: Array,
+    detected: Array,
+    amplitude: Array,
+    noise: Array,
+    first_beat: Array,
+    last_beat: Array,
+) -> dict[str, Any]:
+    if not (n_judged := np.sum(status == WindowStatus.OK)):
+        return {}
+    real = status != WindowStatus.PADDING
+    first_used = np.minimum(first_beat, last_beat + 1 - support)[real]
+    verdict, decisive = {"n_judged_windows": n_judged, "record_amplitude": 0}, detected
+    if alpha is not None:
+        following = np.full(len(real), len(real))
+        following[real] = np.searchsorted(first_used, last_beat[real], side="right")
+        evidence = record_p_values(p_value, following, alpha, smallest_p)
+        verdict["record_p_value"], decisive = np.nanmin(evidence), evidence <= alpha
 
-
-def _pick(judged: dict[str, Array] | list[dict[str, Array]], name: str) -> Array:
-    # Dask lists the blocks along a dimension that the output lacks; there is just one.
-    return (judged[0] if isinstance(judged, list) else judged)[name]
+    episode = label_episodes(detected, decisive)
+    step = np.ptp(last_beat[real]) / max(real.sum() - 1, 1)
+    fresh = step / np.mean(last_beat[real] - first_used + 1)
+    peaks = [sustained_peak(amplitude, noise, run, fresh) for run in episode_windows(episode)]
+    if peaks:
+        largest = peaks[amplitude[peaks].argmax()]
+        verdict |= {"record_amplitude": amplitude[largest], "peak_window": labels[largest]}
+    is_peak = np.isin(np.arange(len(episode)), peaks)
+    return verdict | {"episode": episode, "episode_peak": is_peak, "record_detected": bool(peaks)}

@@ -1,6 +1,7 @@
 """The errors that twaxr raises on purpose. Each message names the cause and the remedy."""
 
 from collections.abc import Collection
+from math import inf
 from numbers import Integral, Real
 
 
@@ -26,14 +27,36 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise UsageError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
 
 
-def require_count(name: str, value: object, minimum: int) -> None:
-    """Raise a `UsageError` unless `value` is a whole number of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise UsageError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
+def require_count(name: str, value: object, minimum: int, maximum: float = inf) -> None:
+    """Raise a `UsageError` unless `value` is a whole number within the bounds."""
+    if not (isinstance(value, Integral) and _within(value, minimum, maximum)):
+        bounds = _in_words(minimum, maximum)
+        raise UsageError(f"{name} must be a whole number {bounds}; got {value!r}.")
+
+
+def require_number(name: str, value: object, minimum: float, maximum: float = inf) -> None:
+    """Raise a `UsageError` unless `value` is a number within the bounds."""
+    if not (isinstance(value, Real) and _within(value, minimum, maximum)):
+        raise UsageError(f"{name} must be a number {_in_words(minimum, maximum)}; got {value!r}.")
+
+
+def require_flag(name: str, value: object) -> None:
+    """Raise a `UsageError` unless `value` is true or false."""
+    if not isinstance(value, bool):
+        raise UsageError(f"{name} must be true or false; got {value!r}.")
 
 
 def require_fraction(name: str, value: object, *, or_one: bool = False) -> None:
     """Raise a `UsageError` unless `value` lies between 0 and 1, or is 1 if `or_one`."""
-    if not isinstance(value, Real) or not (0 < float(value) < 1 or (or_one and float(value) == 1)):
+    in_range = isinstance(value, Real) and _within(value, 0, 1)
+    if not in_range or value == 0 or (value == 1 and not or_one):
         upper = "at most 1" if or_one else "below 1"
         raise UsageError(f"{name} must be a number above 0 and {upper}; got {value!r}.")
+
+
+def _within(value: Real, minimum: float, maximum: float) -> bool:
+    return not isinstance(value, bool) and minimum <= float(value) <= maximum
+
+
+def _in_words(minimum: float, maximum: float) -> str:
+    return f"of at least {minimum}" if maximum == inf else f"from {minimum} to {maximum}"

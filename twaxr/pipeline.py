@@ -1,7 +1,6 @@
 """The whole job: sources in, a store and result files out."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from twaxr.batches import Method, run_in_batches
-from twaxr.dataset import empty_record
-from twaxr.errors import UsageError, require_choice
+from twaxr.batches import run_in_batches
+from twaxr.errors import UsageError
 from twaxr.ingestion import fill_store
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
-from twaxr.methods import METHODS
+from twaxr.parameters import Parameters, checked_methods
 from twaxr.record_job import Settings
 from twaxr.report.files import RESULT_FILES
 from twaxr.store.read import lacks_chunks, open_all_records, unfinished
@@ -29,7 +27,9 @@ def analyze(
     method: str | Sequence[str] = "gls",
     window: int | None = None,
     step: int | None = None,
-    alpha: float = 0.01,
+    alpha: float | None = None,
+    parameters: Parameters | None = None,
+    config: PathLike | None = None,
     annotator: str | None = None,
     baseline: str | None = None,
     leads: str | Sequence[str] | None = None,
@@ -52,8 +52,13 @@ def analyze(
         The methods to run, or ``"all"``.
     window, step : int, optional
         Beats per window, and from one to the next. By default each method's own.
-    alpha : float, default 0.01
-        The false-alarm rate.
+    alpha : float, optional
+        The false-alarm rate of the methods that have a p-value; by default 0.01.
+    parameters : mapping, optional
+        Any other parameters, such as ``{"seed": 1, "mma": {"update_factor": 1 / 32}}``: for every
+        method that has them, or under a method's name for it alone, which takes precedence.
+    config : path, optional
+        A TOML file of the same form. The arguments above take precedence over it.
     annotator, baseline, leads, workers
         As in `ingest`.
     overwrite : bool, default False
@@ -73,7 +78,9 @@ def analyze(
     twaxr.StoreError
         If the store cannot be read or extended.
     """
-    methods = _checked_methods(method, window=window, step=step, alpha=alpha)
+    named = {"window": window, "step": step, "alpha": alpha}
+    given = {name: value for name, value in named.items() if value is not None}
+    methods = checked_methods(method, config, {**given, **(parameters or {})})
     settings = Settings.checked(annotator, baseline or "spline", leads, workers)
     paths, out = as_paths(sources), Path(out).expanduser()
     check_output(out, overwrite)
@@ -92,20 +99,6 @@ def analyze(
         errors = np.array([entry["error"] for entry in entries.values()])
         ds = _failing(ds, errors != "", errors)
     return run_in_batches(methods, ds, out, workers, progress)
-
-
-def _checked_methods(names: str | Sequence[str], **options: float | None) -> dict[str, Method]:
-    names = [names] if isinstance(names, str) else list(names)
-    for name in names or [""]:
-        require_choice("method", name, [*METHODS, "all"])
-    given = {option: value for option, value in options.items() if value is not None}
-    methods: dict[str, Method] = {
-        name: partial(METHODS[name], **given) for name in (METHODS if "all" in names else names)
-    }
-    # Building a result is free, and finds a wrong parameter before hours of reading.
-    for method in methods.values():
-        method(empty_record())
-    return methods
 
 
 def check_output(out: Path, overwrite: bool) -> None:

@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+
+from twaxr._version import __version__
 
 Array = NDArray[Any]
 
@@ -47,6 +50,7 @@ class WindowStatus(IntEnum):
     PADDING = 0
     OK = 1
     TOO_FEW_USABLE_BEATS = 2
+    UNSTEADY_RATE = 3
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,7 @@ class Variable:
 
 
 TEXT = "U"  # not object: `Dataset.where` fails on a single one of those
+_FILLS = {"f": np.nan, "i": 0, "b": False}
 _RECORD = ("record",)
 _BEAT = ("record", "beat")
 _LEAD_BEAT = ("record", "lead", "beat")
@@ -89,6 +94,12 @@ COORDINATES = {
     "beat": Variable(("beat",), "int64", 0, "beat number"),
     "sample": Variable(("sample",), "int64", 0, "time from the fiducial point", "ms"),
     "window": Variable(("window",), "int64", 0, "number of the window's first beat"),
+    "timed_window": Variable(("window",), "int64", 0, "window's start after the first beat", "s"),
+    "component": Variable(("component",), "int64", 0, "component number"),
+    "frequency": Variable(("frequency",), "float64", np.nan, "frequency in cycles per beat", "1"),
+    "vector": Variable(("vector",), TEXT, "", "vector lead; VM is the vector magnitude"),
+    "phase": Variable(("phase",), "float64", np.nan, "time as a share of the RR interval", "1"),
+    "band": Variable(("band",), "int64", 0, "lower edge of the heart-rate band", "min-1"),
     # Not "method", which `sel` takes for one of its own options.
     "detector": Variable(("detector",), TEXT, "", "method name"),
 }
@@ -121,16 +132,19 @@ CATALOGUE_VARIABLES = {
 }
 
 WINDOW_VARIABLES = {
+    "first_beat": Variable(_WINDOW, "int64", -1, "number of the first beat", "1"),
+    "last_beat": Variable(_WINDOW, "int64", -1, "number of the last beat", "1"),
     "start": Variable(_WINDOW, "float64", np.nan, "time of the first beat", "s"),
     "end": Variable(_WINDOW, "float64", np.nan, "time of the last beat", "s"),
     "heart_rate": Variable(_WINDOW, "float32", np.nan, "mean heart rate", "min-1"),
     "status": Variable(_WINDOW, "uint8", 0, "judged, or why refused", flags=WindowStatus),
     "statistic": Variable(_WINDOW, "float32", np.nan, "detection statistic", "1"),
     "p_value": Variable(_WINDOW, "float64", np.nan, "p-value of the window", "1"),
-    "detected": Variable(_WINDOW, "bool", False, "p-value is at most alpha"),
+    "detected": Variable(_WINDOW, "bool", False, "window shows alternans"),
     "amplitude": Variable(_WINDOW, "float32", np.nan, "peak of |even - odd| in any lead", "uV"),
     "noise": Variable(_WINDOW, "float32", np.nan, "standard error of the amplitude", "uV"),
     "episode": Variable(_WINDOW, "int32", 0, "episode number; 0 outside episodes", "1"),
+    "episode_peak": Variable(_WINDOW, "bool", False, "window is its episode's sustained peak"),
     "lead_amplitude": Variable(
         (*_WINDOW, "lead"), "float32", np.nan, "peak of |even - odd| per lead", "uV"
     ),
@@ -144,14 +158,36 @@ RECORD_VARIABLES = {
     "usable_fraction": Variable(_RECORD, "float32", np.nan, "share of usable beats", "1"),
     "record_heart_rate": Variable(_RECORD, "float32", np.nan, "median heart rate", "min-1"),
     "record_p_value": Variable(_RECORD, "float64", np.nan, "p-value of the whole record", "1"),
-    "record_detected": Variable(_RECORD, "bool", False, "record's p-value is at most alpha"),
+    "record_detected": Variable(_RECORD, "bool", False, "record has an episode"),
     "record_amplitude": Variable(_RECORD, "float32", np.nan, "sustained peak amplitude", "uV"),
     "n_judged_windows": Variable(_RECORD, "int64", 0, "number of windows judged", "1"),
     "peak_window": Variable(_RECORD, "int64", -1, "window of the sustained peak; -1 if none"),
 }
 
 
-def coordinates(**values: ArrayLike) -> Mapping[str, xr.Variable]:
+def per_window(long_name: str, units: str, *dims: str, dtype: str = "float32") -> Variable:
+    """Declare a method's own variable over record, window and `dims`."""
+    return Variable((*_WINDOW, *dims), dtype, _FILLS[np.dtype(dtype).kind], long_name, units)
+
+
+def per_record(long_name: str, units: str, *dims: str, dtype: str = "float32") -> Variable:
+    """Declare a method's own variable over record and `dims`."""
+    return Variable((*_RECORD, *dims), dtype, _FILLS[np.dtype(dtype).kind], long_name, units)
+
+
+def provenance(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """A result's attributes: its parameters, in forms that netCDF takes, and the versions."""
+    attrs = {name: _as_attribute(value) for name, value in parameters.items()}
+    return attrs | {"twaxr_version": __version__, "twaxr_result_format": RESULT_FORMAT}
+
+
+def _as_attribute(value: Any) -> Any:
+    if isinstance(value, Integral):  # a flag too
+        return int(value)
+    return float(value) if isinstance(value, Real) else value
+
+
+def coordinates(**values: ArrayLike) -> dict[str, xr.Variable]:
     """Label the given coordinates. Names that a user made numbers stay numbers."""
     labelled = {}
     for name, value in values.items():

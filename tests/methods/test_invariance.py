@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import twaxr
 from tests.helpers import made_beats, refuse_to_compute
-from twaxr.methods import METHODS
+from twaxr.methods.registry import METHODS
 
 pytestmark = pytest.mark.parametrize("method", METHODS.values(), ids=METHODS)
 

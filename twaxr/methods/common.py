@@ -1,53 +1,86 @@
 """What all methods do alike, around their kernels."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
-from twaxr._version import __version__
 from twaxr.dataset import like_input, standardise
 from twaxr.episodes import with_episodes
 from twaxr.errors import require_fraction
-from twaxr.schema import RECORD_VARIABLES, RESULT_FORMAT, WINDOW_VARIABLES, Array
-from twaxr.windows import Kernel, map_records, map_windows
+from twaxr.schema import (
+    RECORD_VARIABLES,
+    WINDOW_VARIABLES,
+    Array,
+    Variable,
+    WindowStatus,
+    provenance,
+)
+from twaxr.windows.layout import Layout, Windows
+from twaxr.windows.records import map_beats
+from twaxr.windows.sliding import Kernel, Values, map_windows
+
+_COMMON = ("statistic", "p_value", "detected", "amplitude", "noise", "lead_amplitude", "waveform")
+_FACTS = ("n_beats", "usable_fraction", "record_heart_rate")
 
 
 def run_method(
     method: str,
     kernel: Kernel,
     ds: xr.Dataset,
-    outputs: Iterable[str],
+    layout: Layout,
+    parameters: Mapping[str, Any],
     *,
-    window: int,
-    step: int,
-    alpha: float,
-    **parameters: float | str,
+    own: Mapping[str, Variable] | None = None,
+    labels: Mapping[str, Array] | None = None,
+    constants: Mapping[str, da.Array] | None = None,
+    then: Callable[[xr.Dataset], xr.Dataset] | None = None,
 ) -> xr.Dataset:
-    """Build a method's whole result from a kernel that gives p-values and amplitudes."""
-    require_fraction("alpha", alpha)
-    beats = standardise(ds)
-    declared = {name: WINDOW_VARIABLES[name] for name in outputs}
-    result = map_windows(kernel, beats, declared, window=window, step=step)
-    result.attrs = {
-        "method": method,
-        "window": window,
-        "step": step,
-        "alpha": float(alpha),
-        **parameters,
-    }
-    result.attrs |= {"twaxr_version": __version__, "twaxr_result_format": RESULT_FORMAT}
-    facts = {n: RECORD_VARIABLES[n] for n in ("n_beats", "usable_fraction", "record_heart_rate")}
-    result = with_episodes(result).assign(map_records(_describe, beats, facts))
+    """Build a method's whole result from its kernel.
+
+    The kernel gives `status`, `statistic`, `waveform`, `noise` and its `own` variables, and
+    either `p_value`, if `alpha` is among the `parameters`, or `detected`. `then` adds what takes
+    all of a record's windows. `labels` and `constants` are as in `map_windows`.
+    """
+    require_fraction("min_usable", parameters["min_usable"], or_one=True)
+    if "alpha" in parameters:
+        require_fraction("alpha", parameters["alpha"])
+    alpha, beats = parameters.get("alpha"), standardise(ds)
+    outputs = {name: WINDOW_VARIABLES[name] for name in _COMMON} | dict(own or {})
+    complete = partial(_complete, kernel, alpha)
+    result = map_windows(complete, beats, layout, outputs, labels, constants)
+    result = then(result) if then else result
+    smallest_p = 1 / (1 + parameters["shuffles"]) if "shuffles" in parameters else 0
+    result = with_episodes(result, alpha, smallest_p, parameters.get("window", 0))
+    result = result.assign(map_beats(_describe, beats, {n: RECORD_VARIABLES[n] for n in _FACTS}))
     for name in ("error", "notes"):
         if name in ds and set(ds[name].dims) <= {"record"}:
             result[name] = ds[name].variable.set_dims({"record": beats.sizes["record"]})
+    result.attrs = provenance({"method": method, **parameters})
     return like_input(result, ds)
 
 
-def _describe(usable: Array, time_s: Array, rr_s: Array) -> dict[str, Any]:
-    n_beats, known_rr_s = np.isfinite(time_s).sum(), rr_s[np.isfinite(rr_s)]
+def options_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A method's parameters, from `locals()` before it has any others."""
+    return {name: value for name, value in arguments.items() if name != "ds"}
+
+
+def _complete(kernel: Kernel, alpha: float | None, windows: Windows, **constants: Array) -> Values:
+    """Add what follows from a kernel's outputs, so that every method is on one scale."""
+    values = kernel(windows, **constants)
+    if np.any(values["status"] == WindowStatus.OK):
+        values["lead_amplitude"] = np.abs(values["waveform"]).max(axis=2)
+        values["amplitude"] = np.fmax.reduce(values["lead_amplitude"], axis=1)
+        if alpha is not None:
+            values["detected"] = values["p_value"] <= alpha
+    return values
+
+
+def _describe(usable: Array, time: Array, rr: Array) -> dict[str, Any]:
+    n_beats, known_rr_s = np.isfinite(time).sum(), rr[np.isfinite(rr)]
     return {
         "n_beats": n_beats,
         "usable_fraction": usable.any(axis=0).sum() / n_beats if n_beats else np.nan,

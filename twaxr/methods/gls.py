@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 from scipy.special import fdtrc
 
-from twaxr.errors import require_count, require_fraction
+from twaxr.errors import require_count
 from twaxr.methods.common import run_method
 from twaxr.methods.gls_kernel import N_TESTED, fit_windows
-from twaxr.schema import RESOLUTION_UV, SAMPLE_MS, Array, WindowStatus
-from twaxr.windows import Windows
+from twaxr.schema import RESOLUTION_UV, SAMPLE_MS, Array
+from twaxr.segments.choice import choose_leads, runs_of, status_of
+from twaxr.windows.layout import Layout, Windows
+from twaxr.windows.sliding import Values
 
 MIN_WINDOW = 24
 MIN_TRIPLES = 14
@@ -19,7 +21,6 @@ MIN_TRIPLES = 14
 _CENTRES_MS = np.array([-104, -72, *range(88, 680, 32)])
 # Hann windows of 64 ms around the centres: a low-pass at 15.6 Hz that stays clear of the QRS.
 _SMOOTHER = np.cos(np.pi * np.clip((SAMPLE_MS - _CENTRES_MS[:, None]) / 64, -0.5, 0.5)) ** 2 / 4
-_OUTPUTS = ("status", "statistic", "p_value", "amplitude", "noise", "lead_amplitude", "waveform")
 
 
 def gls(
@@ -30,7 +31,7 @@ def gls(
     alpha: float = 0.01,
     min_usable: float = 0.5,
 ) -> xr.Dataset:
-    """Find and measure alternans by generalised least squares.
+    """Generalised least squares with whitened noise: the default detector.
 
     For beat `k`, ``z = (-1)**k * (x[k] - (x[k-1] + x[k+1]) / 2)`` has the alternans, even minus
     odd, as its mean. In each window the noise of `z` is modelled as (time) x (lead), and smooth
@@ -63,18 +64,9 @@ def gls(
     >>> result.twa.episodes()  # doctest: +SKIP
     """
     require_count("window", window, MIN_WINDOW)
-    require_fraction("min_usable", min_usable, or_one=True)
-    min_triples = max(int(np.ceil(min_usable * (window - 2))), MIN_TRIPLES)
-    return run_method(
-        "gls",
-        partial(_detect, min_triples=min_triples),
-        ds,
-        _OUTPUTS,
-        window=window,
-        step=window // 4 if step is None else step,
-        alpha=alpha,
-        min_usable=float(min_usable),
-    )
+    step = window // 4 if step is None else step
+    parameters = {"window": window, "step": step, "alpha": alpha, "min_usable": min_usable}
+    return run_method("gls", partial(_detect, min_usable), ds, Layout(window, step), parameters)
 
 
 def null_tail(statistic: Array, n_leads: Array, dof: Array) -> Array:
@@ -100,31 +92,29 @@ def largest_root_moments(n_leads: Array) -> tuple[Array, Array]:
     return mean, 2 * (N_TESTED - 1 + n_leads) + 2.99 * more - 1.08 * more**2
 
 
-def _detect(windows: Windows, min_triples: int) -> dict[str, Array]:
+def _detect(min_usable: float, windows: Windows) -> Values:
+    triples, starts, stops = runs_of(windows.usable, 3), windows.starts, windows.stops - 2
+    needed = np.maximum(np.ceil(min_usable * (stops - starts)), MIN_TRIPLES).astype(int)
+    leads = choose_leads(triples, starts, stops, needed)
+    judged = leads.any(axis=1)
     waveform, summary = fit_windows(
         windows.ecg,
-        windows.usable,
+        triples,
         windows.rr_s,
         windows.first_beat,
-        windows.starts,
-        windows.length,
-        min_triples,
+        *(chosen[judged] for chosen in (starts, stops, leads)),
         _SMOOTHER,
         _CENTRES_MS,
         SAMPLE_MS,
     )
     statistic, n_leads, dof, noise_uv = summary.T
-    lead_amplitude = np.abs(waveform).max(axis=2)
-    amplitude = np.fmax.reduce(lead_amplitude, axis=1)
     # Without noise, as in a simulation, rounding alone would be significant.
+    amplitude = np.fmax.reduce(np.abs(waveform), axis=(1, 2))
     statistic = np.minimum(statistic, (amplitude / RESOLUTION_UV) ** 2)
-    refused = np.isnan(statistic)
     return {
-        "status": np.where(refused, WindowStatus.TOO_FEW_USABLE_BEATS, WindowStatus.OK),
+        "status": status_of(judged),
         "statistic": statistic,
         "p_value": null_tail(statistic, n_leads, dof),
-        "amplitude": amplitude,
         "noise": np.maximum(noise_uv, RESOLUTION_UV),
-        "lead_amplitude": lead_amplitude,
         "waveform": waveform,
     }

@@ -29,17 +29,17 @@ _NEXT_QRS_MARGIN_MS = 96
 @kernel
 def fit_windows(
     ecg: Array,
-    usable: Array,
+    triples: Array,
     rr_s: Array,
     first_beat: int,
     starts: Array,
-    length: int,
-    min_triples: int,
+    stops: Array,
+    used: Array,
     smoother: Array,
     centres_ms: Array,
     sample_ms: Array,
 ) -> tuple[Array, Array]:
-    """Fit each window; a refused one stays NaN.
+    """Fit each window to the usable `triples` that begin in it, in the leads that are `used`.
 
     Returns the waveforms as (window, lead, sample), and per window the statistic, the number of
     independent leads, the degrees of freedom of the noise, and the standard error of the peak.
@@ -48,9 +48,8 @@ def fit_windows(
     waveforms = np.full((len(starts), len(ecg), len(sample_ms)), np.nan, np.float32)
     summary = np.full((len(starts), 4), np.nan)
     for window, start in enumerate(starts):
-        leads, middles = _choose_triples(usable, rr_s, start, length, min_triples)
-        if len(middles) < min_triples:
-            continue
+        leads = np.flatnonzero(used[window])
+        middles = _middles(triples, leads, start, stops[window])
         n_times, basis = _basis(rr_s, middles, centres_ms, sample_ms)
         z, level = _alternation(smooth, leads, middles, n_times, first_beat)
         design = smoother[:n_times] @ basis
@@ -108,37 +107,13 @@ def _smooth(ecg: Array, smoother: Array) -> Array:
 
 
 @kernel
-def _choose_triples(
-    usable: Array, rr_s: Array, start: int, length: int, min_triples: int
-) -> tuple[Array, Array]:
-    """The leads to use, and the middle beats of the triples that are usable in all of them.
-
-    The worst leads are given up one by one, until enough triples are left.
-    """
-    good = np.empty((len(usable), length - 2), np.bool_)
-    counts = np.zeros(len(usable))
-    for lead in range(len(usable)):
-        for i in range(length - 2):
-            k = start + i + 1
-            three = usable[lead, k - 1] and usable[lead, k] and usable[lead, k + 1]
-            good[lead, i] = three and rr_s[k] > 0 and rr_s[k + 1] > 0
-            # The fraction ranks leads that are equally often bad, but at different beats.
-            counts[lead] += good[lead, i] * (1 + np.sqrt(i) / length**2)
-    kept = np.ones(len(usable), np.bool_)
-    while True:
-        leads = np.flatnonzero(kept)
-        shared, fewest = np.ones(length - 2, np.bool_), np.inf
-        for row in leads:
-            fewest = min(fewest, counts[row])
-            for i in range(length - 2):
-                shared[i] &= good[row, i]
-        n_better = 0
-        for row in leads:  # leads that are bad alike go together, whatever their order
-            kept[row] = counts[row] > fewest
-            n_better += kept[row]
-        middles = np.flatnonzero(shared)
-        if len(middles) >= min_triples or not n_better:
-            return leads, middles + (start + 1)
+def _middles(triples: Array, leads: Array, start: int, stop: int) -> Array:
+    """The middle beats of the triples that are usable in all these leads."""
+    shared = np.ones(stop - start, np.bool_)
+    for lead in leads:
+        for i in range(len(shared)):
+            shared[i] &= triples[lead, start + i]
+    return np.flatnonzero(shared) + (start + 1)
 
 
 @kernel

@@ -23,13 +23,13 @@ _VERDICT = {
     "record_amplitude": "amplitude",
 }
 
+Labels = dict[str, xr.Variable]
+
 
 class ResultWriter:
     """Appends computed results, a batch of records at a time."""
 
-    def __init__(
-        self, folder: Path, netcdf: ResultFile, labels: dict[str, dict[str, Array]]
-    ) -> None:
+    def __init__(self, folder: Path, netcdf: ResultFile, labels: dict[str, Labels]) -> None:
         self._folder, self._netcdf, self._labels = folder, netcdf, labels
         self._started = False
 
@@ -52,14 +52,19 @@ class ResultWriter:
 
 @contextmanager
 def result_writer(
-    out: Path, records: Array, leads: Array, windows: dict[str, Array]
+    out: Path, records: Array, widest: dict[str, xr.Dataset]
 ) -> Iterator[ResultWriter]:
-    """Write the result files aside, and move them into `out` once they are whole."""
+    """Write the result files aside, and move them into `out` once they are whole.
+
+    `widest` is each method's lazy result for the longest record, with all the leads.
+    """
     aside = out / ".twaxr-partial"
     shutil.rmtree(aside, ignore_errors=True)
     aside.mkdir(parents=True)
-    shared = {"record": records, "lead": leads}
-    labels = {"/": shared} | {name: shared | {"window": w} for name, w in windows.items()}
+    labels: dict[str, Labels] = {
+        name: {str(dim): result[dim].variable for dim in result.dims} | coordinates(record=records)
+        for name, result in {"/": next(iter(widest.values())), **widest}.items()
+    }
     try:
         with closing(ResultFile(aside / "results.nc")) as netcdf:
             yield ResultWriter(aside, netcdf, labels)

@@ -8,7 +8,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from twaxr.schema import Array, coordinates
+from twaxr.schema import WINDOW_VARIABLES, Array
 
 _CHUNK_WINDOWS = 256
 
@@ -27,37 +27,35 @@ class ResultFile:
         """Finish the file."""
         self._file.close()
 
-    def add_group(self, name: str, like: xr.Dataset, labels: Mapping[str, Array]) -> None:
+    def add_group(self, name: str, like: xr.Dataset, labels: Mapping[str, xr.Variable]) -> None:
         """Declare a group (`/` is the root) with the variables of `like`, over wider `labels`."""
         group = self._file if name == "/" else self._file.createGroup(name)
         group.setncatts({str(key): value for key, value in like.attrs.items()})
-        labels = {str(dim): like[dim].values for dim in like.dims} | dict(labels)
-        for dim, coordinate in coordinates(**labels).items():
+        labels = {str(dim): labels.get(str(dim), like[dim].variable) for dim in like.dims}
+        for dim, coordinate in labels.items():
             group.createDimension(dim, coordinate.size)
             _declare(group, dim, coordinate)[:] = _storable(coordinate.values)
         for variable in like.data_vars:
             _declare(group, str(variable), like[variable].variable)
         self._positions[name] = {
-            dim: {label: i for i, label in enumerate(labels[dim])} for dim in ("record", "lead")
+            dim: {label: i for i, label in enumerate(labels[dim].values)}
+            for dim in ("record", "lead")
         }
 
     def write(self, name: str, part: xr.Dataset) -> None:
-        """Write some consecutive records of a group."""
+        """Write some consecutive records of a group. Other dimensions but `lead` may be cut short."""
         group = self._file if name == "/" else self._file[name]
         positions = self._positions[name]
         first = positions["record"][part["record"].values[0]]
         leads = [positions["lead"][lead] for lead in part["lead"].values]
         for key, array in part.data_vars.items():
             target, values = group[str(key)], _storable(array.values)
-            if "window" not in array.dims and "lead" not in array.dims:
+            if array.ndim == 1 or values.dtype.kind == "O":
                 target[first : first + len(values)] = values
                 continue
             for record, row in enumerate(values, start=first):
-                if "lead" not in array.dims:
-                    _write_row(target, (record,), row)
-                    continue
-                for column, lead in enumerate(leads):
-                    _write_row(target, (record, lead), row[:, column])
+                write = _write_known if values.dtype.kind == "f" else _write_padded
+                write(target, record, leads, row)
 
 
 def _declare(group: Any, name: str, variable: xr.Variable) -> Any:
@@ -65,7 +63,7 @@ def _declare(group: Any, name: str, variable: xr.Variable) -> Any:
     options: dict[str, Any] = {"fill_value": np.nan} if kind == "f" else {}
     if len(variable.dims) > 1 and kind not in "OU":
         sizes = {dim: max(len(group.dimensions[dim]), 1) for dim in variable.dims}
-        limits = {"record": 1, "lead": 1, "window": _CHUNK_WINDOWS if kind == "f" else 2**16}
+        limits = {"record": 1, "lead": 1, "window": _CHUNK_WINDOWS if variable.ndim > 3 else 2**14}
         chunks = [min(size, limits.get(str(dim), size)) for dim, size in sizes.items()]
         options |= {"chunksizes": chunks, "compression": "zlib", "complevel": 1}
     dtype = {"O": str, "U": str, "b": np.int8}.get(kind, variable.dtype.name)
@@ -79,12 +77,27 @@ def _storable(values: Array) -> Array:
     return values.astype(object) if values.dtype.kind == "U" else values
 
 
-def _write_row(target: Any, place: tuple[int, ...], row: Array) -> None:
-    """Write along the second dimension, at a record and perhaps a lead."""
-    if row.dtype.kind == "f":
-        known = np.flatnonzero(np.isfinite(row).any(axis=tuple(range(1, row.ndim))))
-        row = row[: known[-1] + 1 if len(known) else 0]
-    else:  # a fill value would make xarray read integers as floats, so their padding is written
-        row = np.pad(row, (0, target.shape[1] - len(row)))
-    if len(row):
-        target[place[0], : len(row), *place[1:]] = row
+def _write_known(target: Any, record: int, leads: list[int], row: Array) -> None:
+    """Write a record's numbers lead by lead, as far along the first other axis as any is known."""
+    dims = target.dimensions[1:]
+    pieces: list[tuple[dict[str, Any], Array]] = [({}, row)]
+    if "lead" in dims:
+        by_lead = np.moveaxis(row, dims.index("lead"), 0)
+        pieces = [({"lead": lead}, piece) for lead, piece in zip(leads, by_lead, strict=True)]
+    for index, piece in pieces:
+        if not (known := np.isfinite(piece)).any():
+            continue
+        if piece.ndim:
+            piece = piece[: np.flatnonzero(known.reshape(len(piece), -1).any(axis=1))[-1] + 1]
+        extents = map(slice, piece.shape)
+        target[record, *(index[dim] if dim in index else next(extents) for dim in dims)] = piece
+
+
+def _write_padded(target: Any, record: int, leads: list[int], row: Array) -> None:
+    """A fill value would make xarray read integers as floats, so their padding is written."""
+    declared = WINDOW_VARIABLES.get(target.name)
+    whole = np.full(target.shape[1:], declared.fill if declared else 0, row.dtype)
+    sizes = zip(target.dimensions[1:], row.shape, strict=True)
+    whole[*(leads if dim == "lead" else slice(size) for dim, size in sizes)] = row
+    if whole.size:
+        target[record] = whole

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from twaxr.episodes import episode_windows, sustained_peak
+from twaxr.episodes import episode_windows, own_shares
 from twaxr.errors import UsageError
-from twaxr.schema import Array, WindowStatus
+from twaxr.schema import RECORD_VARIABLES, WINDOW_VARIABLES, Array, WindowStatus
 
 # A blank `detected` means that nothing could be judged, so the booleans are nullable.
 RECORD_COLUMNS = {
@@ -28,6 +29,8 @@ EPISODE_COLUMNS = {
 
 _WHOLE = "Select leads and beats before the method, or filter the table after it is made."
 _STATUS_NAMES = np.array([name.lower() for name in WindowStatus.__members__], object)
+_COMMON = {*WINDOW_VARIABLES, *RECORD_VARIABLES, "error", "notes"}
+_UNIT_SUFFIXES = {"uV": "_uv", "min-1": "_bpm"}
 
 Record = dict[str, Any]
 """One record's share of each variable of a result, as plain arrays and numbers."""
@@ -35,17 +38,17 @@ Record = dict[str, Any]
 
 def records_table(result: xr.Dataset) -> pd.DataFrame:
     """One row per record."""
+    result = _loaded(result)
     rows = [_record_row(record, result.attrs) for record in _records(result)]
-    return pd.DataFrame(rows, columns=list(RECORD_COLUMNS)).astype(RECORD_COLUMNS)
+    table = pd.DataFrame(rows, columns=list(RECORD_COLUMNS)).astype(RECORD_COLUMNS)
+    everything = np.ones(len(table), bool)
+    return table.assign(**_own_columns(result, ("record",), everything, table["status"] != "ok"))
 
 
 def episodes_table(result: xr.Dataset) -> pd.DataFrame:
     """One row per episode."""
-    rows = [
-        _episode_row(record, windows, result.attrs)
-        for record in _records(result)
-        for windows in episode_windows(record["episode"])
-    ]
+    records = _records(_loaded(result))
+    rows = [row for record in records for row in _episode_rows(record, result.attrs["method"])]
     return pd.DataFrame(rows, columns=list(EPISODE_COLUMNS)).astype(EPISODE_COLUMNS)
 
 
@@ -69,17 +72,24 @@ def windows_table(result: xr.Dataset) -> pd.DataFrame:
             "amplitude_uv": values["amplitude"],
             "noise_uv": values["noise"],
             "lead": _largest_leads(values["lead_amplitude"], result["lead"].values),
+            **_own_columns(result, ("record", "window"), real, refused),
         }
     )
 
 
 def _loaded(result: xr.Dataset) -> xr.Dataset:
-    """The result without its waveforms, computed, with all its dimensions in the usual order."""
+    """What the tables need of a result, computed, with all its dimensions in the usual order."""
     if "method" not in result.attrs or "p_value" not in result:
         raise UsageError("Tables are made from a method's result; use ds.twa.gls().twa.records().")
     if "window" not in result.dims or result["status"].dtype.kind not in "iu":
         raise UsageError(f"This result is masked or reduced. {_WHOLE}")
-    result = result.drop_dims("sample", errors="ignore").compute()
+    # With a single lead selected, only their names tell the variables that are per lead.
+    wanted = [
+        name
+        for name, variable in result.items()
+        if set(variable.dims) <= {"record", "window"} and not str(name).startswith("lead_")
+    ]
+    result = result[[*wanted, "lead_amplitude"]].compute()
     if "lead" not in result.dims:
         per_lead = result["lead_amplitude"].expand_dims("lead")
         result = result.drop_vars("lead").assign(lead_amplitude=per_lead)
@@ -92,8 +102,24 @@ def _loaded(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
+def _own_columns(
+    result: xr.Dataset, dims: tuple[str, ...], rows: Array, blank: ArrayLike
+) -> dict[str, pd.Series]:
+    """A method's own variables over `dims`, named with their units; flags are given in words."""
+    columns = {}
+    for name, variable in result.items():
+        if variable.dims == dims and name not in _COMMON:
+            column = pd.Series(variable.values[rows])
+            if meanings := variable.attrs.get("flag_meanings"):
+                column = column.map(dict(enumerate(meanings.split())))
+            elif variable.dtype.kind in "bi":
+                column = column.convert_dtypes()
+            suffix = _UNIT_SUFFIXES.get(variable.attrs.get("units", ""), "")
+            columns[str(name).removeprefix("record_") + suffix] = column.mask(np.asarray(blank))
+    return columns
+
+
 def _records(result: xr.Dataset) -> Iterator[Record]:
-    result = _loaded(result)
     if ((result["status"] == WindowStatus.OK).sum("window") != result["n_judged_windows"]).any():
         raise UsageError(f"This result lacks windows that its verdicts rest on. {_WHOLE}")
     variables = {str(name): v.values for name, v in result.variables.items() if "record" in v.dims}
@@ -128,7 +154,7 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
     if record.get("error"):
         return row | {"status": "error", "reason": str(record["error"])}
     if not row["n_judged_windows"]:
-        return row | {"status": "inconclusive", "reason": _why_unjudged(record, attrs["window"])}
+        return row | {"status": "inconclusive", "reason": _why_unjudged(record, attrs)}
     for peak in np.flatnonzero(record["window"] == record["peak_window"]):
         row["lead"] = record["lead"][peak]
         row["peak_time_s"] = (record["start"][peak] + record["end"][peak]) / 2
@@ -139,32 +165,35 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
     }
 
 
-def _why_unjudged(record: Record, window: int) -> str:
-    if not record["n_beats"]:
+def _why_unjudged(record: Record, attrs: dict[Any, Any]) -> str:
+    n_beats = record["n_beats"]
+    if not n_beats:
         return "No beats were found; check that it is an ECG, and its gain or units."
-    if record["n_beats"] < window:
-        return f"It has too few beats ({record['n_beats']}) for a window of {window}; see --window."
+    if not record["n_windows"] and "window_s" in attrs:
+        return f"It is shorter than a window of {attrs['window_s']} s; see --window, or window_s."
+    if not record["n_windows"] or n_beats < attrs.get("window", 0):
+        return f"It has too few beats ({n_beats}) for a window of {attrs['window']}; see --window."
+    if np.any(record["status"] == WindowStatus.UNSTEADY_RATE):
+        return "No window with enough usable beats has a steady rate; see max_rate_range_bpm."
     return (
         f"No window has enough usable beats in a row ({record['usable_fraction']:.0%} of all "
         "beats are usable in the selected leads); the store's `rejection` tells why."
     )
 
 
-def _episode_row(record: Record, windows: slice, attrs: dict[Any, Any]) -> dict[str, Any]:
-    """A window is detected once about half of it alternates, so episodes run centre to centre."""
-    length, first, last = attrs["window"], windows.start, windows.stop - 1
-    margin = max(length - attrs["step"], 0) // 2
-    late = margin if first > 0 else 0
-    early = margin if last < record["n_windows"] - 1 else 0
-    beat_s = (record["end"] - record["start"]) / (length - 1)
-    peak = sustained_peak(record["amplitude"], record["noise"], windows, attrs["step"] / length)
-    return {
-        "record": str(record["record"]),
-        "method": attrs["method"],
-        "lead": record["lead"][peak],
-        "start_s": record["start"][first] + late * beat_s[first],
-        "end_s": record["end"][last] - early * beat_s[last],
-        "n_beats": record["window"][last] - record["window"][first] + length - late - early,
-        "amplitude_uv": record["amplitude"][peak],
-        "heart_rate_bpm": record["heart_rate"][windows].mean(),
-    }
+def _episode_rows(record: Record, method: str) -> Iterator[dict[str, Any]]:
+    place = (record[name] for name in ("first_beat", "last_beat", "start", "end"))
+    first_beat, last_beat, start_s, end_s = own_shares(*place)
+    peaks = np.flatnonzero(record["episode_peak"])
+    for windows, peak in zip(episode_windows(record["episode"]), peaks, strict=True):
+        first, last = windows.start, windows.stop - 1
+        yield {
+            "record": str(record["record"]),
+            "method": method,
+            "lead": record["lead"][peak],
+            "start_s": start_s[first],
+            "end_s": end_s[last],
+            "n_beats": last_beat[last] - first_beat[first] + 1,
+            "amplitude_uv": record["amplitude"][peak],
+            "heart_rate_bpm": 60 / np.nanmean(60 / record["heart_rate"][windows]),
+        }

@@ -1,0 +1,133 @@
+"""The correlation method (Burattini 1997)."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from twaxr.errors import require_count
+from twaxr.jit import kernel
+from twaxr.methods.beat_to_beat import Matrix, local_noise, run_beat_to_beat
+from twaxr.methods.common import options_of
+from twaxr.schema import Array, per_window
+from twaxr.windows.sliding import Values
+
+_NEAR_BEATS = 12
+_OWN = {"lead_aci": per_window("alternans correlation index", "1", "lead")}
+
+
+def correlation(
+    ds: xr.Dataset,
+    *,
+    window: int = 128,
+    step: int = 1,
+    swing_beats: int = 7,
+    threshold_uv: float = 50,
+    min_beats: int = 15,
+    baseline_beats: int = 128,
+    st_t_ms: float = 300,
+    replace: str = "parity",
+    min_usable: float = 0.5,
+) -> xr.Dataset:
+    """Correlation with the median T wave, beat to beat (Burattini 1997).
+
+    ``ACI = sum(T * Tm) / sum(Tm**2)`` compares each T wave with the median `Tm`. Where it swings
+    about 1, the alternans is ``2 * |ACI - 1| * Tm``; elsewhere it is 0. So only the part of the
+    alternans that has the shape of the T wave is seen.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        Beats from `open_store`, `ingest` or `from_array`.
+    window : int, default 128
+        Beats in the median, at least 16.
+    step : int, default 1
+        Beats from one estimate to the next.
+    swing_beats : int, default 7
+        The fewest beats in a row that must swing about 1.
+    threshold_uv : float, default 50
+        An episode needs the RMS of even - odd this far above its adaptive baseline.
+    min_beats : int, default 15
+        The shortest episode.
+    baseline_beats : int, default 128
+        Time constant of the baseline.
+    st_t_ms : float, default 300
+        Length of the ST-T.
+    replace : {"neighbours", "parity"}, default "parity"
+        Interpolate a bad beat between the nearest good beats, or the nearest of its own parity.
+    min_usable : float, default 0.5
+        A beat is refused unless this share of the 12 beats around it is usable.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, with one window per beat: `waveform`, its peak `lead_amplitude`, its RMS `lead_rms`,
+        and `lead_threshold` on that. There is no p-value. See docs/beat-to-beat.md.
+    """
+    parameters = options_of(locals())
+    require_count("window", window, 16)
+    require_count("swing_beats", swing_beats, 2)
+    estimator, reach = partial(_estimate, window, swing_beats), window + swing_beats
+    return run_beat_to_beat(
+        "correlation", estimator, ds, parameters, span=_NEAR_BEATS, reach=reach, own=_OWN
+    )
+
+
+def swinging(deviation: Array, swing_beats: int) -> Array:
+    """Where a (lead, beat) series keeps one sign for at least `swing_beats` in a row."""
+    fresh = np.ones(deviation.shape, bool)
+    fresh[:, 1:] = ~(deviation[:, 1:] * deviation[:, :-1] > 0)
+    run = np.cumsum(fresh).reshape(fresh.shape)
+    return np.asarray(np.bincount(run.ravel())[run] >= swing_beats)
+
+
+def _estimate(window: int, swing_beats: int, matrix: Matrix) -> Values:
+    x, rows = matrix.x, matrix.rows
+    # Gaps lie above and below in turn, and as many beats are even as odd, or else the median
+    # would jump to one of the two alternating shapes.
+    beyond = np.where(np.isnan(x[..., 0]).cumsum(axis=1) % 2, np.inf, -np.inf).astype(x.dtype)
+    template = _medians(np.where(np.isnan(x), beyond[..., None], x), min(window, x.shape[1]) // 2)
+    template[~np.isfinite(template)] = 0
+    template *= matrix.in_st_t
+    energy = np.einsum("lbs,lbs->lb", template, template)
+    aci = np.einsum("lbs,lbs->lb", x, template)
+    aci = np.divide(aci, energy, out=np.ones_like(aci), where=energy > 0)
+    deviation = (aci - 1) * matrix.sign
+    size = np.where(swinging(deviation, swing_beats), 2 * deviation, 0)
+    template = template[:, rows].swapaxes(0, 1)
+    spread = local_noise(aci[..., None], rows, np.zeros(template.shape[:2], int))
+    return {
+        "waveform": size[:, rows].T[..., None] * template,
+        "lead_noise": 2 * spread * np.abs(template).max(axis=2),
+        "lead_aci": aci[:, rows].T,
+    }
+
+
+@kernel
+def _medians(x: Array, half: int) -> Array:
+    """The median of the 2 * `half` beats around each; at the ends, of the first or last such."""
+    n_leads, n_beats, n_samples = x.shape
+    out, ranked = np.empty(x.shape), np.empty(2 * half, x.dtype)
+    for lead in range(n_leads):
+        for sample in range(n_samples):
+            series = x[lead, :, sample]
+            for beat in range(2 * half):
+                _settle(ranked[: beat + 1], beat, series[beat])
+            for beat in range(n_beats):
+                if half < beat <= n_beats - half:
+                    place = 0
+                    for value in ranked:
+                        place += value < series[beat - half - 1]
+                    _settle(ranked, place, series[beat + half - 1])
+                out[lead, beat, sample] = (np.float64(ranked[half - 1]) + ranked[half]) / 2
+    return out
+
+
+@kernel
+def _settle(ranked: Array, place: int, value: float) -> None:
+    """Put `value` into a sorted array in place of the entry at `place`."""
+    while place > 0 and ranked[place - 1] > value:
+        ranked[place], place = ranked[place - 1], place - 1
+    while place + 1 < len(ranked) and ranked[place + 1] < value:
+        ranked[place], place = ranked[place + 1], place + 1
+    ranked[place] = value

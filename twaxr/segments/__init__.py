@@ -1,0 +1,1 @@
+"""Array tools that the methods share: cutting, stacking, mending and reshuffling beats."""

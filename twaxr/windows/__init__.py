@@ -1,0 +1,1 @@
+"""Windows of beats across chunks: the only place that knows about overlap."""

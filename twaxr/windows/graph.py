@@ -1,0 +1,120 @@
+"""The two ends of a hand-built Dask graph: reading runs of beats, and collecting results."""
+
+from collections.abc import Iterable, Mapping
+from operator import getitem
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import DataNode, List, Task, TaskRef
+
+from twaxr.dataset import HOW_TO_MASK, INPUTS
+from twaxr.errors import UsageError
+from twaxr.schema import BEAT_VARIABLES, Array, Variable
+
+Graph = dict[Any, Any]
+Chunks = Mapping[str, tuple[int, ...]]
+
+
+class Reader:
+    """Builds the tasks that assemble a run of beats from the chunks that hold it."""
+
+    def __init__(self, beats: xr.Dataset, name: str) -> None:
+        self.name = name
+        self.arrays = {variable: beats[variable].data for variable in INPUTS}
+        self.has_lead = beats["has_lead"].values
+        self.edges = np.cumsum((0, *beats["time"].chunksizes["beat"]))
+        self.slices: Graph = {}
+
+    def span(self, variable: str, record: int, start: int, stop: int) -> Task:
+        """A task that gives a variable's beats `start` to `stop`, for the leads present."""
+        per_lead = "lead" in BEAT_VARIABLES[variable].dims
+        leads = np.flatnonzero(self.has_lead[record]).tolist()
+        rows = [(record, lead) for lead in leads] if per_lead else [(record,)]
+        pieces = [List(*self._pieces(variable, row, int(start), int(stop))) for row in rows]
+        return Task(None, _assemble, variable, List(*pieces))
+
+    def graph_with(self, tasks: Graph, others: Iterable[da.Array] = ()) -> HighLevelGraph:
+        """The whole graph behind `tasks`, which may use this reader's spans and `others`."""
+        inputs = [*self.arrays.values(), *others]
+        return HighLevelGraph.from_collections(self.name, self.slices | tasks, inputs)
+
+    def _pieces(self, variable: str, row: tuple[int, ...], start: int, stop: int) -> list[Any]:
+        array = self.arrays[variable]
+        pieces: list[Task | TaskRef] = []
+        first, last = np.searchsorted(self.edges, [start, stop - 1], side="right") - 1
+        for chunk in range(first, last + 1):
+            offset, size = int(self.edges[chunk]), int(self.edges[chunk + 1] - self.edges[chunk])
+            block = (array.name, *row, chunk, *[0] * (array.ndim - len(row) - 1))
+            part = max(start - offset, 0), min(stop - offset, size)
+            index = (*[0] * len(row), slice(*part))
+            if variable != "ecg" or part[1] - part[0] > size // 2:
+                pieces.append(Task(None, getitem, TaskRef(block), index))
+            else:
+                # A task of its own, so that only the borrowed beats are kept or sent.
+                key: Any = (f"borrow-{self.name}", *row, chunk, *part)
+                self.slices[key] = Task(key, _borrow, TaskRef(block), index)
+                pieces.append(TaskRef(key))
+        return pieces
+
+
+def blank(variable: Variable, sizes: Mapping[str, int]) -> Array:
+    """A variable of these sizes that holds nothing but its fill value."""
+    return np.full([sizes[dim] for dim in variable.dims], variable.fill, variable.dtype)
+
+
+def collect(
+    layers: HighLevelGraph, source: str, outputs: Mapping[str, Variable], chunks: Chunks
+) -> dict[str, xr.Variable]:
+    """The outputs of the tasks in layer `source` as arrays; blocks without a task are padding.
+
+    A task gives a block of each output. Its key names a record and a chunk of windows, or a
+    record alone if it gives all the windows.
+    """
+    return {
+        name: _collect(layers, source, name, variable, chunks) for name, variable in outputs.items()
+    }
+
+
+def _collect(
+    layers: HighLevelGraph, source: str, output: str, variable: Variable, chunks: Chunks
+) -> xr.Variable:
+    name, tasks = f"{output}-{source}", layers.layers[source]
+    block_sizes = [chunks[dim] for dim in variable.dims]
+    edges = np.cumsum((0, *chunks.get("window", ()))).tolist()
+    fill = np.array(variable.fill, variable.dtype)
+    graph: Graph = {}
+    for block in np.ndindex(*map(len, block_sizes)):
+        key, task = (name, *block), (source, *block[: 2 if "window" in variable.dims else 1])
+        if task in tasks:
+            graph[key] = Task(key, getitem, TaskRef(task), output)
+        elif task[:2] in tasks:
+            windows = slice(*edges[block[1] : block[1] + 2])
+            graph[key] = Task(key, _some_windows, TaskRef(task[:2]), output, windows)
+        else:
+            shape = tuple(sizes[i] for sizes, i in zip(block_sizes, block, strict=True))
+            graph[key] = Task(key, np.broadcast_to, DataNode(None, fill), shape)
+    whole = HighLevelGraph({**layers.layers, name: graph}, {**layers.dependencies, name: {source}})
+    return variable.label(da.Array(whole, name, block_sizes, dtype=variable.dtype))
+
+
+def _some_windows(blocks: Mapping[str, Array], output: str, windows: slice) -> Array:
+    return blocks[output][:, windows]
+
+
+def _borrow(block: Array, index: tuple[int | slice, ...]) -> Array:
+    return np.array(block[index])
+
+
+def _assemble(variable: str, rows: list[list[Array]]) -> Array:
+    joined = np.array([np.concatenate(pieces) for pieces in rows])
+    if variable == "usable":
+        return np.asarray(joined == 1)  # an outer join leaves NaN, which is not usable
+    if variable == "time" and (np.isnan(joined[0, :-1]) & np.isfinite(joined[0, 1:])).any():
+        raise UsageError(f"time may be NaN only past the end of a record. {HOW_TO_MASK}")
+    if variable == "time" and (np.diff(joined[0]) < 0).any():
+        raise UsageError("time must rise from beat to beat; join recordings along record instead.")
+    declared = BEAT_VARIABLES[variable]
+    return np.asarray(joined if "lead" in declared.dims else joined[0], declared.dtype)

@@ -1,0 +1,76 @@
+"""Running a function lazily on each whole record: on its beats' facts, or on its windows."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+
+from twaxr.schema import Array, Variable, coordinates
+from twaxr.windows.graph import Graph, Reader, blank, collect
+
+Reduction = Callable[..., Mapping[str, Any]]
+"""Takes one record's share of some variables as keywords. What it leaves out is padding."""
+
+
+def map_beats(
+    function: Reduction, beats: xr.Dataset, outputs: Mapping[str, Variable]
+) -> dict[str, xr.Variable]:
+    """Reduce each record's `usable`, `time` and `rr` to one value per output."""
+    name = f"records-{tokenize(function, beats, outputs)}"
+    reader, reduce = Reader(beats, name), partial(_reduce, function, outputs, {"record": 1})
+    graph: Graph = {}
+    for record, n_beats in enumerate(beats["n_beats"].values):
+        if n_beats:
+            inputs = {v: reader.span(v, record, 0, n_beats) for v in ("usable", "time", "rr")}
+            graph[name, record] = Task((name, record), reduce, **inputs)
+    chunks = {"record": (1,) * beats.sizes["record"]}
+    return collect(reader.graph_with(graph), name, outputs, chunks)
+
+
+def with_reduction(
+    result: xr.Dataset,
+    function: Reduction,
+    inputs: Iterable[str],
+    outputs: Mapping[str, Variable],
+    labels: Mapping[str, Array] | None = None,
+) -> xr.Dataset:
+    """Add to a lazy result what `function` makes of all of a record's windows.
+
+    `labels` are those of any dimensions that the result does not have yet.
+    """
+    result = result.assign_coords(coordinates(**labels or {}))
+    arrays = {variable: result[variable].data for variable in inputs}
+    sizes = {str(dim): size for dim, size in result.sizes.items()} | {"record": 1}
+    chunks = {dim: (size,) for dim, size in sizes.items()}
+    chunks["record"], chunks["window"] = result["status"].data.chunks
+
+    name = f"reduction-{tokenize(function, arrays, outputs, labels)}"
+    reduce = partial(_reduce, function, outputs, sizes)
+    graph: Graph = {}
+    for record in range(result.sizes["record"]):
+        joined = {}
+        for variable, array in arrays.items():
+            rest = [0] * (array.ndim - 2)
+            blocks = (TaskRef((array.name, record, i, *rest)) for i in range(array.numblocks[1]))
+            joined[variable] = Task(None, _join, List(*blocks))
+        graph[name, record] = Task((name, record), reduce, **joined)
+    layers = HighLevelGraph.from_collections(name, graph, list(arrays.values()))
+    return result.assign(collect(layers, name, outputs, chunks))
+
+
+def _join(blocks: list[Array]) -> Array:
+    return np.concatenate([block[0] for block in blocks])
+
+
+def _reduce(
+    function: Reduction, outputs: Mapping[str, Variable], sizes: Mapping[str, int], **inputs: Array
+) -> dict[str, Array]:
+    blocks = {name: blank(variable, sizes) for name, variable in outputs.items()}
+    for name, values in function(**inputs).items():
+        blocks[name][0] = values
+    return blocks

@@ -1,0 +1,176 @@
+"""Running a kernel lazily on the windows of every record.
+
+A window belongs to the chunk in which it starts. Each chunk of each record is one task, which
+borrows the beats that it lacks from the chunks around it and hands its windows to the kernel.
+Chunks and leads that hold only padding get no task and are never read.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import pairwise
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.task_spec import Task, TaskRef
+
+from twaxr.dataset import INPUTS
+from twaxr.parallel import single_threaded_blas
+from twaxr.schema import COORDINATES, WINDOW_VARIABLES, Array, Variable, WindowStatus, coordinates
+from twaxr.windows.graph import Graph, Reader, blank, collect
+from twaxr.windows.layout import Layout, Windows
+
+Values = dict[str, Array]
+Kernel = Callable[..., Values]
+"""Takes `Windows`. Gives `status` for them all, and each other output for those that are OK.
+
+An output's axes are those declared for it after `record`. They may be shorter than declared,
+except for `lead`, which has the leads of the `Windows`.
+"""
+
+_ALWAYS = ("first_beat", "last_beat", "start", "end", "heart_rate", "status")
+
+
+def map_windows(
+    kernel: Kernel,
+    beats: xr.Dataset,
+    layout: Layout,
+    outputs: Mapping[str, Variable],
+    labels: Mapping[str, Array] | None = None,
+    constants: Mapping[str, da.Array] | None = None,
+) -> xr.Dataset:
+    """Run `kernel` on the windows of a standardised Dataset.
+
+    The result has the kernel's `outputs`, and each window's place, heart rate and status. Windows
+    that reach past the end of a record hold the variables' fill values. `labels` are those of any
+    further dimensions; `component` by default has one per lead. The kernel gets the `constants`,
+    arrays of one chunk, as keywords.
+    """
+    outputs, constants = {n: WINDOW_VARIABLES[n] for n in _ALWAYS} | dict(outputs), constants or {}
+    known = {dim: beats[dim].values for dim in ("record", "lead", "sample")}
+    known |= {"component": np.arange(beats.sizes["lead"]), **(labels or {})}
+    used = {"lead"}.union(*(variable.dims for variable in outputs.values()))
+    labels = {dim: values for dim, values in known.items() if dim in used}
+    sizes = {dim: len(values) for dim, values in labels.items()} | {"record": 1}
+
+    name = f"windows-{tokenize(kernel, beats, layout, outputs, labels, constants)}"
+    reader, numbers = Reader(beats, name), beats["beat"].values
+    offsets = layout.offsets(beats.sizes["beat"])
+    groups = _groups(layout, offsets, reader.edges)
+    given = {key: TaskRef((array.name, *[0] * array.ndim)) for key, array in constants.items()}
+    graph: Graph = {}
+    for record, n_beats in enumerate(beats["n_beats"].values):
+        has_lead = reader.has_lead[record]
+        leads = tuple(map(str, labels["lead"][has_lead]))
+        for group, (ordinals, owners) in enumerate(groups):
+            parts = []
+            for own in owners:
+                if own.start + layout.fewest_beats > n_beats:
+                    break
+                first = max(own.start - max(layout.margin, layout.timed), 0)
+                stop = min(own.stop - 1 + layout.most_beats + layout.margin, n_beats)
+                key = (f"kernel-{name}", record, own.start)
+                graph[key] = Task(
+                    key,
+                    partial(_run, kernel, layout, leads, int(numbers[0]), first, own),
+                    reader.span("time", record, 0, 1) if layout.timed else None,
+                    *(reader.span(variable, record, first, stop) for variable in INPUTS),
+                    **given,
+                )
+                parts.append(TaskRef(key))
+            if parts:
+                spread = partial(_spread, outputs, sizes, has_lead, ordinals)
+                graph[name, record, group] = Task((name, record, group), spread, *parts)
+
+    chunks = {dim: (size,) for dim, size in sizes.items()}
+    chunks["record"] = (1,) * beats.sizes["record"]
+    chunks["window"] = tuple(len(ordinals) for ordinals, _ in groups)
+    variables = collect(reader.graph_with(graph, constants.values()), name, outputs, chunks)
+    if layout.timed:
+        window = COORDINATES["timed_window"].label(offsets)
+    else:
+        window = COORDINATES["window"].label(numbers[offsets])
+    return xr.Dataset(variables, {"window": window, **coordinates(**labels)})
+
+
+def _groups(layout: Layout, offsets: Array, edges: Array) -> list[tuple[range, list[range]]]:
+    """For each chunk of the result, its windows, and the runs of beats on which they start."""
+    if not len(offsets):
+        return [(range(0), [])]
+    if layout.timed:  # any window may start in any chunk
+        return [(range(len(offsets)), [range(*run) for run in pairwise(edges.tolist())])]
+    bounds = np.unique(np.searchsorted(offsets, edges)).tolist()
+    return [
+        (range(first, stop), [range(offsets[first], offsets[stop - 1] + 1)])
+        for first, stop in pairwise(bounds)
+    ]
+
+
+def _run(
+    kernel: Kernel,
+    layout: Layout,
+    leads: tuple[str, ...],
+    first_number: int,
+    first: int,
+    own: range,
+    origin_s: Array | None,
+    ecg: Array,
+    usable: Array,
+    time_s: Array,
+    rr_s: Array,
+    **constants: Array,
+) -> list[tuple[Array, Values]]:
+    """Values of the windows that start on the `own` beats, in parts, each with its ordinals."""
+    real = slice(np.isfinite(time_s).sum())
+    if not real.stop:
+        return []
+    ordinals, starts, stops = layout.place(time_s[real], first, own, origin_s)
+    if not len(ordinals):
+        return []
+    rr_s = np.where(rr_s > 0, rr_s, np.nan)
+    usable &= np.isfinite(ecg.sum(axis=2) + rr_s)
+    beats = ecg[:, real], usable[:, real], time_s[real], rr_s[real]
+    windows = Windows(*beats, leads, first_number + first, starts, stops)
+    parts, pending = [(ordinals, _describe(windows))], ordinals
+    with single_threaded_blas():
+        for batch in windows.batches(layout):
+            values = kernel(batch, **constants)
+            status = values.pop("status")
+            done, pending = np.split(pending, [len(status)])
+            parts.append((done, {"status": status}))
+            if (judged := status == WindowStatus.OK).any():
+                parts.append((done[judged], values))
+    return parts
+
+
+def _describe(windows: Windows) -> Values:
+    starts, lasts = windows.starts, windows.stops - 1
+    start_s, end_s = windows.time_s[starts], windows.time_s[lasts]
+    rr_s = windows.rr_s[starts].astype(float)
+    np.divide(end_s - start_s, lasts - starts, out=rr_s, where=lasts > starts)
+    return {
+        "first_beat": windows.first_beat + starts,
+        "last_beat": windows.first_beat + lasts,
+        "start": start_s,
+        "end": end_s,
+        "heart_rate": 60 / np.where(rr_s > 0, rr_s, np.nan),
+    }
+
+
+def _spread(
+    outputs: Mapping[str, Variable],
+    sizes: Mapping[str, int],
+    has_lead: Array,
+    ordinals: range,
+    *runs: list[tuple[Array, Values]],
+) -> Values:
+    """Lay the parts out as blocks of the result."""
+    sizes = {**sizes, "window": len(ordinals)}
+    blocks = {name: blank(variable, sizes) for name, variable in outputs.items()}
+    for done, values in (part for run in runs for part in run):
+        rows = done - ordinals.start
+        for name, array in values.items():
+            index = np.ix_(rows, has_lead) if "lead" in outputs[name].dims else (rows,)
+            blocks[name][0][*index, *map(slice, array.shape[len(index) :])] = array
+    return blocks
