@@ -57,3 +57,35 @@ def contents(folder):
 def refuse_to_compute(*args, **kwargs):
     """A Dask scheduler for code that must stay lazy."""
     raise AssertionError("something was computed")
+
+
+def with_shape(ds, shape_uv):
+    """Add alternans whose even - odd is `shape_uv`, over (sample,) or (lead, 1, sample)."""
+    return ds.assign(ecg=ds.ecg + ((-1) ** np.arange(ds.sizes["beat"]))[:, None] * shape_uv / 2)
+
+
+def with_bad(ds, beats, lead=slice(None)):
+    """Mark beats as unusable, and fill them with what must not reach any result."""
+    ds = ds.copy(deep=True)
+    ds.usable[0, lead, beats] = False
+    ds.ecg[0, lead, beats] = 5000
+    return ds
+
+
+def one(result):
+    """The only record of a result, computed and without padding."""
+    result = result.isel(record=0).compute()
+    return result.isel(window=result.status.values > 0)
+
+
+def noise_beats(n_beats, n_leads, seed=0, heavy_tails=False):
+    """No alternans, and noise that is coloured along the beat and shared among the leads."""
+    rng = np.random.default_rng(seed)
+    shape = (n_leads, n_beats, len(SAMPLE_MS))
+    noise = rng.normal(0, 5, shape) + rng.normal(0, 2, shape).cumsum(axis=2)
+    noise += rng.normal(0, 10, (n_leads, n_beats, 1)) * HANN
+    noise = np.einsum("ml,lbs->mbs", np.eye(n_leads) + rng.normal(0, 0.5, (n_leads,) * 2), noise)
+    if heavy_tails:
+        noise *= rng.exponential(size=(n_beats, 1))
+    ds = made_beats(n_beats, [1] * n_leads, noise_uv=0, seed=seed)
+    return ds.assign(ecg=ds.ecg + noise.astype(np.float32))

@@ -5,15 +5,35 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.helpers import beats_of, made_beats
-from twaxr.episodes import episode_windows, label_episodes, sustained_peak
+from twaxr.episodes import episode_windows, label_episodes, record_p_values, sustained_peak
 from twaxr.simulation.record import Simulation
 
 
 def test_an_episode_needs_a_window_that_is_significant_for_the_whole_record():
     p_value = np.array([0.009, 0.5, 0.009, 1e-5, 0.008, 0.3, 0.002, np.nan, 1e-9, 0.2, 0.9])
-    episode = label_episodes(p_value, 0.01)
+    evidence = record_p_values(p_value, np.arange(11) + 1, 0.01, smallest_p=0)
+    episode = label_episodes(p_value <= 0.01, evidence <= 0.01)
     assert episode.tolist() == [0, 0, 1, 1, 1, 0, 0, 0, 2, 0, 0]
     assert episode_windows(episode) == [slice(2, 5), slice(8, 9)]
+
+
+def test_coarse_p_values_need_a_run_of_separate_windows():
+    p_value, following = np.full(100, 0.5), np.minimum(np.arange(100) + 2, 100)
+    p_value[[10, 11, 40, 41, 42, 70, 72]] = 0.005
+    evidence = record_p_values(p_value, following, 0.01, smallest_p=0.005)
+    assert np.flatnonzero(evidence <= 0.01).tolist() == [40]
+    assert evidence[40] == pytest.approx(100 * 0.005**2)
+
+
+def test_runs_of_coarse_p_values_hold_the_false_alarm_rate_of_a_record():
+    p_values = np.random.default_rng(0).integers(1, 21, (3000, 40)) / 20
+    evidence = [np.nanmin(record_p_values(p, np.arange(40) + 1, 0.1, 0.05)) for p in p_values]
+    assert 0.06 < np.mean(np.array(evidence) <= 0.1 + 1e-9) < 0.11
+
+
+def test_a_record_without_separate_windows_is_judged_by_its_middle_one():
+    evidence = record_p_values(np.array([0.3, 0.2, 0.005, 0.1, 0.4]), np.full(5, 5), 0.01, 0.005)
+    assert np.nanmin(evidence) == 0.005
 
 
 def test_many_windows_of_noise_do_not_add_up_to_a_detection():

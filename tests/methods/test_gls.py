@@ -6,16 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import twaxr
-from tests.helpers import HANN, made_beats
+from tests.helpers import HANN, made_beats, with_shape
 from twaxr.methods.gls import largest_root_moments, null_tail
 from twaxr.schema import SAMPLE_MS, WindowStatus
 
 BIPHASIC = HANN * np.sin(2 * np.pi * (SAMPLE_MS - 240) / 240)
 ST_ONLY = np.cos(np.pi * np.clip((SAMPLE_MS - 140) / 160, -0.5, 0.5)) ** 2
-
-
-def with_shape(ds, shape_uv):
-    return ds.assign(ecg=ds.ecg + ((-1) ** np.arange(ds.sizes["beat"]))[:, None] * shape_uv / 2)
 
 
 def test_amplitude_is_the_peak_of_even_minus_odd_in_the_largest_lead():

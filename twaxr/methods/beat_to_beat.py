@@ -18,9 +18,8 @@ from twaxr.jit import kernel
 from twaxr.methods.common import run_method
 from twaxr.schema import SAMPLE_MS, Array, Variable, per_window
 from twaxr.segments import st_t
-from twaxr.segments.averages import peak_of
 from twaxr.segments.bridge import BRIDGE_REACH, bridge
-from twaxr.segments.choice import count_between, status_of
+from twaxr.segments.choice import count_between, has_both_parities, status_of
 from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.records import with_reduction
 from twaxr.windows.sliding import Values
@@ -138,23 +137,22 @@ def adaptive_threshold(
 ) -> tuple[Array, Array]:
     """One lead's threshold, and where `rms` stays above it for `min_rows`.
 
-    The threshold is a margin above an exponential average of the rows outside episodes.
+    The threshold is a margin above an exponential average of the rows that stay below it. Those
+    soon after a crossing do not count, or the dips of an episode would lift it over the episode.
     """
     threshold, detected = np.full(len(rms), np.nan), np.zeros(len(rms), np.bool_)
-    row = 0
+    row = held_until = 0
     while row < len(rms):
         level, stop = baseline + margin_uv, row
         while stop < len(rms) and rms[stop] > level:
             stop += 1
-        if stop - row >= min_rows:
-            for inside in range(row, stop):
-                threshold[inside], detected[inside] = level, True
-            row = stop
-            continue
-        if np.isfinite(rms[row]):
-            threshold[row] = level
-            baseline += (rms[row] - baseline) / memory_rows
-        row += 1
+        for above in range(row, stop):
+            threshold[above], detected[above] = level, stop - row >= min_rows
+        held_until = stop + min_rows if stop > row else held_until
+        if stop < len(rms) and np.isfinite(rms[stop]):
+            threshold[stop] = level
+            baseline += (rms[stop] - baseline) / memory_rows * (stop >= held_until)
+        row = stop + 1
     return threshold, detected
 
 
@@ -171,7 +169,9 @@ def _detect(
     n_beats, firsts = len(windows.time_s), windows.starts - span // 2
     inside = (firsts >= 0) & (firsts + span <= n_beats)
     bounds = firsts.clip(0, n_beats), (firsts + span).clip(0, n_beats)
-    used = inside[:, None] & (count_between(windows.usable, *bounds) >= min_usable * span)
+    even, odd = (count_between(windows.usable & (windows.sign == s), *bounds) for s in (1, -1))
+    used = inside[:, None] & (even + odd >= min_usable * span)
+    used &= has_both_parities(even, odd, min_usable * span)
     x = bridge(st_t_matrix(windows, st_t_ms), windows.usable, _STRIDES[replace])
     used &= count_between(np.isnan(x[..., 0]), *bounds) == 0
     judged = used.any(axis=1)
@@ -187,8 +187,10 @@ def _detect(
     values["lead_rms"] = np.sqrt(np.sum(waveform**2, axis=2) / count[rows, None])
     values = {name: np.where(used, per_lead, np.nan) for name, per_lead in values.items()}
     values["waveform"] = np.where(used[..., None], st_t.on_grid(waveform, first[rows]), np.nan)
-    at_peak = peak_of(values["waveform"])[:2]
-    values |= {"rms": values["lead_rms"][at_peak], "noise": values["lead_noise"][at_peak]}
+    size = np.abs(values["waveform"]).max(axis=2)
+    largest = size == np.nanmax(size, axis=1, keepdims=True)  # all leads tie at 0
+    for name in ("rms", "noise"):
+        values[name] = values[f"lead_{name}"].max(axis=1, where=largest, initial=0)
     return values | {"status": status_of(judged)}
 
 

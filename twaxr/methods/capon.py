@@ -25,7 +25,7 @@ def capon(
     *,
     window: int = 12,
     step: int = 1,
-    loading: float = 0.3,
+    loading: float = 1,
     context_beats: int = 128,
     threshold_uv: float = 50,
     min_beats: int = 15,
@@ -47,7 +47,7 @@ def capon(
         Length of the filter in beats, at least 4.
     step : int, default 1
         Beats from one estimate to the next.
-    loading : float, default 0.3
+    loading : float, default 1
         Added to the diagonal of R, in units of the beats' variance.
     context_beats : int, default 128
         The stretch around each beat from which R is estimated.
@@ -78,7 +78,7 @@ def kl_capon(
     *,
     window: int = 12,
     step: int = 1,
-    loading: float = 0.3,
+    loading: float = 1,
     context_beats: int = 128,
     basis: Basis = None,
     n_components: int = 4,
@@ -102,7 +102,7 @@ def kl_capon(
         Length of the filter in beats, at least 4.
     step : int, default 1
         Beats from one estimate to the next.
-    loading : float, default 0.3
+    loading : float, default 1
         Added to the diagonal of R, in units of the beats' variance.
     context_beats : int, default 128
         The stretch around each beat from which R is estimated.

@@ -13,6 +13,7 @@ from twaxr.schema import Array, per_window
 from twaxr.windows.sliding import Values
 
 _NEAR_BEATS = 12
+_AVERAGED = 8  # beats; an even number, so that a T wave larger than the median adds nothing
 _OWN = {"lead_aci": per_window("alternans correlation index", "1", "lead")}
 
 
@@ -22,7 +23,7 @@ def correlation(
     window: int = 128,
     step: int = 1,
     swing_beats: int = 7,
-    threshold_uv: float = 50,
+    threshold_uv: float = 25,
     min_beats: int = 15,
     baseline_beats: int = 128,
     st_t_ms: float = 300,
@@ -32,8 +33,8 @@ def correlation(
     """Correlation with the median T wave, beat to beat (Burattini 1997).
 
     ``ACI = sum(T * Tm) / sum(Tm**2)`` compares each T wave with the median `Tm`. Where it swings
-    about 1, the alternans is ``2 * |ACI - 1| * Tm``; elsewhere it is 0. So only the part of the
-    alternans that has the shape of the T wave is seen.
+    about 1, the alternans is ``2 * |ACI - 1| * Tm``, averaged over eight beats; elsewhere it is
+    0. So only the part of the alternans that has the shape of the T wave is seen.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ def correlation(
         Beats from one estimate to the next.
     swing_beats : int, default 7
         The fewest beats in a row that must swing about 1.
-    threshold_uv : float, default 50
+    threshold_uv : float, default 25
         An episode needs the RMS of even - odd this far above its adaptive baseline.
     min_beats : int, default 15
         The shortest episode.
@@ -93,12 +94,13 @@ def _estimate(window: int, swing_beats: int, matrix: Matrix) -> Values:
     aci = np.einsum("lbs,lbs->lb", x, template)
     aci = np.divide(aci, energy, out=np.ones_like(aci), where=energy > 0)
     deviation = (aci - 1) * matrix.sign
-    size = np.where(swinging(deviation, swing_beats), 2 * deviation, 0)
+    near = rows[:, None] + np.arange(-_AVERAGED // 2, _AVERAGED // 2)
+    size = 2 * deviation[:, near].mean(axis=2) * swinging(deviation, swing_beats)[:, rows]
     template = template[:, rows].swapaxes(0, 1)
     spread = local_noise(aci[..., None], rows, np.zeros(template.shape[:2], int))
     return {
-        "waveform": size[:, rows].T[..., None] * template,
-        "lead_noise": 2 * spread * np.abs(template).max(axis=2),
+        "waveform": size.T[..., None] * template,
+        "lead_noise": 2 * spread * np.abs(template).max(axis=2) / np.sqrt(_AVERAGED),
         "lead_aci": aci[:, rows].T,
     }
 

@@ -96,13 +96,15 @@ def _detect(min_usable: float, windows: Windows) -> Values:
     triples, starts, stops = runs_of(windows.usable, 3), windows.starts, windows.stops - 2
     needed = np.maximum(np.ceil(min_usable * (stops - starts)), MIN_TRIPLES).astype(int)
     leads = choose_leads(triples, starts, stops, needed)
-    judged = leads.any(axis=1)
+    judged = np.asarray(leads.any(axis=1))
     waveform, summary = fit_windows(
         windows.ecg,
         triples,
         windows.rr_s,
         windows.first_beat,
-        *(chosen[judged] for chosen in (starts, stops, leads)),
+        starts[judged],
+        stops[judged],
+        leads[judged],
         _SMOOTHER,
         _CENTRES_MS,
         SAMPLE_MS,

@@ -68,15 +68,30 @@ def detect(
         tested = np.where(ratio > 0, 1, np.nan)
         values |= describe(segments, weights, patterns, scores)
         values |= {"component_statistic": ratio * tested, "component_p_value": p_value * tested}
-        kept = (p_value <= test.alpha) | (ratio == values["statistic"][:, None])
-        changes, patterns = changes.mixed(weights), patterns * kept[:, None]
+        changes, detected = changes.mixed(weights), p_value <= test.alpha
+        # ICA may split alternans, and leave a part of it too weak to be detected on its own.
+        further = detected.any(axis=1, keepdims=True) & (ratio > 0) & _stands_out(changes)
+        kept = detected | further | (ratio == values["statistic"][:, None])
+        patterns = patterns * kept[:, None]
 
     estimate, components = Estimate(segments, changes, patterns), alternans(changes)
     window, lead, sample = peak_of(patterns @ components)
     residual = changes.z[window, :, sample] - components[window, :, sample, None]
-    at_peak = np.einsum("wc,wcp,wp->wp", patterns[window, lead], residual, changes.pairs)
-    noise = _MEDIAN_ERROR * np.abs(at_peak).sum(axis=1) / changes.pairs.sum(axis=1) ** 1.5
+    at_peak = np.einsum("wc,wcp->wp", patterns[window, lead], residual)
+    noise = _standard_error(at_peak, changes.pairs)
     return values | {"waveform": estimate.waveform(components), "noise": noise}, estimate
+
+
+def _stands_out(changes: Changes) -> Array:
+    """Per (window, component), whether keeping its estimate lowers the expected squared error."""
+    estimate = alternans(changes)
+    error = _standard_error(changes.z - estimate[..., None], changes.pairs[:, None, None])
+    return np.asarray(np.sum(estimate**2, axis=2) > 2 * np.sum(error**2, axis=2))
+
+
+def _standard_error(residual: Array, pairs: Array) -> Array:
+    """Of a median along the last axis."""
+    return np.asarray(_MEDIAN_ERROR * np.abs(residual * pairs).sum(-1) / pairs.sum(-1) ** 1.5)
 
 
 def _statistic(segments: Segments, projection: str | None, rows: Array, order: Array) -> Array:

@@ -58,7 +58,7 @@ def matched_filter(
     ds: xr.Dataset,
     *,
     window: int | None = None,
-    window_s: int = 120,
+    window_s: int = 100,
     step: int | None = None,
     step_s: int | None = None,
     alpha: float = 0.01,
@@ -81,8 +81,8 @@ def matched_filter(
         Beats from `open_store`, `ingest` or `from_array`. The paper has ``baseline="median"``.
     window : int, optional
         The window in beats, at least 16, in place of `window_s`.
-    window_s : int, default 120
-        The window in seconds, at least 20. The paper's is a whole record of two minutes.
+    window_s : int, default 100
+        The window in seconds, at least 20. The paper's is a whole record of about two minutes.
     step, step_s : int, optional
         From one window to the next, in beats or else in seconds. By default half a window.
     alpha : float, default 0.01
@@ -126,7 +126,7 @@ def matched_filter(
 
 
 def t_waves(ecg: Array, rr_s: Array) -> Array:
-    """(lead, beat, phase): each beat at the same shares of its RR interval, under a Tukey window."""
+    """(lead, beat, phase): each beat at fixed shares of its RR interval, under a Tukey window."""
     position = to_position(1000 * np.nan_to_num(rr_s)[:, None] * PHASE)
     left = np.minimum(position.astype(int), len(SAMPLE_MS) - 2)
     before, after = (np.take_along_axis(ecg, left[None] + i, axis=2) for i in (0, 1))
@@ -145,7 +145,7 @@ def error_differences(
     rows: Array,
     order: Array,
 ) -> Array:
-    """(row, component, beat): correct - crossed error in those windows, with beats in that order."""
+    """(row, component, beat): correct - crossed error in those windows, in that order."""
     _, n_components, n_beats, n_phases = waves.shape
     out = np.zeros((len(rows), n_components, n_beats))
     template = np.empty(2 * n_phases, np.float32)  # twice over, so that any shift is a slice

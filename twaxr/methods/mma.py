@@ -86,7 +86,7 @@ def mma(
     parameters = {"window": window, **as_parameters(step=interval), **update, **asdict(test)}
     return run_method(
         "mma",
-        partial(_detect, window, np.float32([*update.values()]), min_usable, test),
+        partial(_detect, window, np.array([*update.values()], np.float32), min_usable, test),
         ds,
         Layout(interval, interval, history=window),
         parameters | {"min_usable": min_usable},

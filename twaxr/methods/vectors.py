@@ -32,7 +32,9 @@ def with_derived_vectors(windows: Windows, transform: str) -> Windows:
     if not set(_SOURCES) <= set(windows.leads):
         return windows
     sources = [windows.leads.index(lead) for lead in _SOURCES]
-    ecg = np.einsum("vl,lbs->vbs", np.float32(TRANSFORMS[transform]), windows.ecg[sources])
+    ecg = np.einsum(
+        "vl,lbs->vbs", np.array(TRANSFORMS[transform], np.float32), windows.ecg[sources]
+    )
     usable = np.tile(windows.usable[sources].all(axis=0), (len(FRANK), 1))
     return replace(
         windows,

@@ -13,7 +13,6 @@ from twaxr.projections.changes import Changes
 from twaxr.schema import Array
 
 _MAX_ITERATIONS = 200
-_PLAIN_ITERATIONS = 25  # a fixed point that is not reached by then is circled, so steps shrink
 _CONVERGED = 1e-4  # change of the unit vector
 _MAX_SWEEPS = 100
 _SMALLEST_ANGLE = 1e-4
@@ -44,34 +43,49 @@ def _fixed_points(white: Array, n_values: Array) -> Array:
     n_windows, n_axes, _ = white.shape
     rotations = np.zeros((n_windows, n_axes, n_axes))
     for window, found in enumerate(rotations):
-        for component, w in enumerate(found):
-            w[component] = 1
+        for component in range(n_axes):
+            found[component, component] = 1
             _orthonormalise(found, component)
-            for iteration in range(_MAX_ITERATIONS if component < n_axes - 1 else 0):
-                earlier = w.copy()
-                _kurtosis_step(white[window], n_values[window], w)
-                _orthonormalise(found, component)
-                agreement = _dot(w, earlier)
-                if 2 - 2 * abs(agreement) < _CONVERGED**2:
-                    break
-                inertia = np.sign(agreement) * (iteration // _PLAIN_ITERATIONS)
-                for axis in range(n_axes):
-                    w[axis] += inertia * earlier[axis]
-                _orthonormalise(found, component)
+            if component < n_axes - 1:
+                _iterate(white[window], n_values[window], found, component)
     return rotations
 
 
 @kernel
-def _kurtosis_step(x: Array, n_values: int, w: Array) -> None:
-    """Replace `w` by E[x (w'x)**3] - 3 w."""
-    cube = np.zeros(x.shape[1])
+def _iterate(x: Array, n_values: int, found: Array, component: int) -> None:
+    """Move a row of `found` to its fixed point.
+
+    Plain steps wander chaotically when the kurtosis is near 0, so one that lowers its size is
+    taken back and shortened.
+    """
+    w = found[component]
+    best, direction, inertia = w.copy(), _kurtosis_step(x, n_values, w), 0.0
+    for _ in range(_MAX_ITERATIONS):
+        kurtosis = _dot(best, direction)
+        for axis in range(len(w)):
+            w[axis] = np.sign(kurtosis) * direction[axis] + inertia * best[axis]
+        _orthonormalise(found, component)
+        if 2 - 2 * _dot(w, best) < _CONVERGED**2:
+            return
+        following = _kurtosis_step(x, n_values, w)
+        if abs(_dot(w, following)) >= abs(kurtosis):
+            best, direction = w.copy(), following
+        else:
+            inertia = 2 * inertia + abs(kurtosis)
+
+
+@kernel
+def _kurtosis_step(x: Array, n_values: int, w: Array) -> Array:
+    """E[x (w'x)**3] - 3 w, whose product with `w` is the excess kurtosis."""
+    cube, step = np.zeros(x.shape[1]), np.empty(len(w))
     for axis in range(len(x)):
         for i in range(len(cube)):
             cube[i] += w[axis] * x[axis, i]
     for i in range(len(cube)):
         cube[i] = cube[i] ** 3
     for axis in range(len(x)):
-        w[axis] = _dot(x[axis], cube) / n_values - 3 * w[axis]
+        step[axis] = _dot(x[axis], cube) / n_values - 3 * w[axis]
+    return step
 
 
 @kernel

@@ -43,7 +43,7 @@ class ResultFile:
         }
 
     def write(self, name: str, part: xr.Dataset) -> None:
-        """Write some consecutive records of a group. Other dimensions but `lead` may be cut short."""
+        """Write consecutive records of a group, with any of its leads and the start of the rest."""
         group = self._file if name == "/" else self._file[name]
         positions = self._positions[name]
         first = positions["record"][part["record"].values[0]]

@@ -1,6 +1,6 @@
 """Short summaries for the terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from twaxr.store.read import unfinished
 
 MAX_ROWS = 40
 
+_MAX_NAMES = 4
 _TEXT_COLUMNS = ("record", "method", "alternans", "lead", "leads", "true lead", "found lead")
 
 
@@ -38,8 +39,8 @@ def print_verdicts(records: pd.DataFrame, out: Path) -> None:
         for row in shown.to_dict("records")
     ]
     _print_table(("record", "method", "alternans", "uV", "lead", "peak at", "p", "usable"), rows)
-    for column in ("reason", "notes"):
-        _print_remarks(records.set_index("record")[column].dropna().items())
+    _print_remarks(_reasons(records))
+    _print_remarks(records.set_index("record")["notes"].dropna().items())
     for method, own in records.groupby("method", sort=False):
         count = own["status"].value_counts()
         _print_line(
@@ -94,6 +95,22 @@ def print_comparison(records: pd.DataFrame, out: Path | None) -> None:
     pairs = [f"{side}\n{what}" for what in ("uV", "lead", "span") for side in ("true", "found")]
     _print_table(("record", "alternans", *pairs), rows)
     _print_line(f"Records and results are in {out}" if out else "Add -o DIR to keep the files.")
+
+
+def _reasons(records: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """Why records were not judged. What holds for many records or methods is said once."""
+    several = records["method"].nunique() > 1
+    for reason, rows in records.dropna(subset="reason").groupby("reason", sort=False):
+        who = _some(rows["record"])
+        if several and (rows["status"] != "error").any():
+            who += f" ({_some(rows['method'])})"
+        yield who, str(reason)
+
+
+def _some(names: Iterable[str]) -> str:
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - _MAX_NAMES} more" * (len(distinct) > _MAX_NAMES)
+    return ", ".join(distinct[:_MAX_NAMES]) + more
 
 
 def _verdict(row: dict[Any, Any]) -> str:

@@ -17,6 +17,11 @@ def count_between(good: Array, starts: Array, stops: Array) -> Array:
     return np.asarray(counts[:, stops] - counts[:, starts]).T
 
 
+def has_both_parities(n_first: Array, n_second: Array, needed: Array | float) -> Array:
+    """Whether neither parity is scarce. Every second beat alone, as in bigeminy, tells nothing."""
+    return np.asarray(np.minimum(n_first, n_second) >= needed / 4)
+
+
 def runs_of(usable: Array, length: int) -> Array:
     """For (lead, beat), whether `length` usable beats in a row begin there."""
     good = usable.copy()
@@ -43,10 +48,10 @@ def choose_leads(good: Array, starts: Array, stops: Array, needed: Array) -> Arr
                 counts[lead] += own[lead, i] * (1 + np.sqrt(i) / length**2)
         while True:
             shared, fewest = np.ones(length, np.bool_), np.inf
-            for lead in np.flatnonzero(leads):
-                fewest = min(fewest, counts[lead])
+            for used in np.flatnonzero(leads):
+                fewest = min(fewest, counts[used])
                 for i in range(length):
-                    shared[i] &= own[lead, i]
+                    shared[i] &= own[used, i]
             if fewest == np.inf or shared.sum() >= needed[window]:
                 break
             for lead in range(len(good)):  # leads that are bad alike go together, in any order

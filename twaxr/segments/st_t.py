@@ -66,7 +66,7 @@ def low_pass(ecg: Array) -> Array:
 
 @cache
 def low_pass_taps() -> Array:
-    """Martinez's equiripple filter (order 20 at 250 Hz, edges at 15 and 30 Hz) on the beats' grid."""
+    """Martinez's equiripple filter (order 20 at 250 Hz, edges 15 and 30 Hz), on the beats' grid."""
     from scipy.signal import remez  # a second to import, which the default detector can do without
 
     taps = remez(21, [0, 15, 30, 125], [1, 0], fs=250)

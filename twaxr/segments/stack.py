@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from twaxr.jit import kernel
 from twaxr.schema import Array, WindowStatus
 from twaxr.segments import st_t
-from twaxr.segments.choice import choose_leads, count_between, runs_of, status_of
+from twaxr.segments.choice import choose_leads, count_between, has_both_parities, runs_of, status_of
 from twaxr.windows.layout import Windows
 
 FEWEST_BEATS = 8
@@ -25,7 +26,7 @@ class Stack:
 
     @classmethod
     def of(cls, windows: Windows, min_usable: float, *, shared: bool, run: int = 1) -> "Stack":
-        """Keep the leads of each window in which `min_usable` of the runs of `run` beats are usable.
+        """Keep each window's leads in which `min_usable` of the runs of `run` beats are usable.
 
         With `shared`, a beat counts only if it is usable in all the leads that are kept.
         """
@@ -43,13 +44,12 @@ class Stack:
         beats = starts[:, None] + np.arange(np.max(windows.stops - starts))
         inside = beats < windows.stops[:, None]
         beats = np.minimum(beats, windows.stops[:, None] - 1)
-        usable = windows.usable[:, beats].swapaxes(0, 1) & inside[:, None]
+        usable: Any = windows.usable[:, beats].swapaxes(0, 1) & inside[:, None]
         if shared:
             usable = (usable | ~leads[:, :, None]).all(axis=1, keepdims=True)
         usable = usable & leads[:, :, None]
-        # Every second beat alone, as in bigeminy, says nothing about alternans.
-        fewer = np.minimum(usable[..., ::2].sum(axis=2), usable[..., 1::2].sum(axis=2))
-        usable &= (2 * fewer >= needed[:, None] / 2)[..., None]
+        counts = usable[..., ::2].sum(axis=2), usable[..., 1::2].sum(axis=2)
+        usable &= has_both_parities(*counts, needed[:, None])[..., None]
         judged = usable.any(axis=(1, 2))
         return cls(windows, status_of(judged), beats[judged], usable[judged])
 
@@ -89,7 +89,7 @@ class Stack:
         return np.arange(n_windows), np.tile(np.arange(n_beats), (n_windows, 1))
 
     def seeds(self, seed: int) -> Array:
-        """A seed for each window, from the time at which it starts, so that no chunking changes it."""
+        """A seed for each window, from its start time, so that no chunking changes it."""
         start_ms = np.round(1000 * self.windows.time_s[self.beats[:, 0]]).astype(np.int64)
         return np.asarray(start_ms.view(np.uint64) + (np.uint64(seed) << np.uint64(32)))
 

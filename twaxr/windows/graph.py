@@ -38,7 +38,7 @@ class Reader:
 
     def graph_with(self, tasks: Graph, others: Iterable[da.Array] = ()) -> HighLevelGraph:
         """The whole graph behind `tasks`, which may use this reader's spans and `others`."""
-        inputs = [*self.arrays.values(), *others]
+        inputs: list[Any] = [*self.arrays.values(), *others]
         return HighLevelGraph.from_collections(self.name, self.slices | tasks, inputs)
 
     def _pieces(self, variable: str, row: tuple[int, ...], start: int, stop: int) -> list[Any]:

@@ -26,7 +26,9 @@ def map_beats(
     graph: Graph = {}
     for record, n_beats in enumerate(beats["n_beats"].values):
         if n_beats:
-            inputs = {v: reader.span(v, record, 0, n_beats) for v in ("usable", "time", "rr")}
+            inputs: Graph = {
+                v: reader.span(v, record, 0, n_beats) for v in ("usable", "time", "rr")
+            }
             graph[name, record] = Task((name, record), reduce, **inputs)
     chunks = {"record": (1,) * beats.sizes["record"]}
     return collect(reader.graph_with(graph), name, outputs, chunks)
@@ -53,7 +55,7 @@ def with_reduction(
     reduce = partial(_reduce, function, outputs, sizes)
     graph: Graph = {}
     for record in range(result.sizes["record"]):
-        joined = {}
+        joined: Graph = {}
         for variable, array in arrays.items():
             rest = [0] * (array.ndim - 2)
             blocks = (TaskRef((array.name, record, i, *rest)) for i in range(array.numblocks[1]))

@@ -58,7 +58,9 @@ def map_windows(
     reader, numbers = Reader(beats, name), beats["beat"].values
     offsets = layout.offsets(beats.sizes["beat"])
     groups = _groups(layout, offsets, reader.edges)
-    given = {key: TaskRef((array.name, *[0] * array.ndim)) for key, array in constants.items()}
+    given: Graph = {
+        key: TaskRef((array.name, *[0] * array.ndim)) for key, array in constants.items()
+    }
     graph: Graph = {}
     for record, n_beats in enumerate(beats["n_beats"].values):
         has_lead = reader.has_lead[record]
@@ -83,7 +85,7 @@ def map_windows(
                 spread = partial(_spread, outputs, sizes, has_lead, ordinals)
                 graph[name, record, group] = Task((name, record, group), spread, *parts)
 
-    chunks = {dim: (size,) for dim, size in sizes.items()}
+    chunks: dict[str, tuple[int, ...]] = {dim: (size,) for dim, size in sizes.items()}
     chunks["record"] = (1,) * beats.sizes["record"]
     chunks["window"] = tuple(len(ordinals) for ordinals, _ in groups)
     variables = collect(reader.graph_with(graph, constants.values()), name, outputs, chunks)

@@ -9,21 +9,30 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import made_beats
 from twaxr.dataset import standardise
-from twaxr.schema import WINDOW_VARIABLES
-from twaxr.windows import map_windows
+from twaxr.errors import UsageError
+from twaxr.schema import WINDOW_VARIABLES, WindowStatus
+from twaxr.windows.layout import Layout, Seconds
+from twaxr.windows.sliding import map_windows
 
 OUTPUTS = {name: WINDOW_VARIABLES[name] for name in ("waveform", "statistic")}
 
 
 def alternating_sum(windows):
-    signs = (-1) ** (windows.first_beat + np.arange(len(windows.time_s)))
-    signed = windows.ecg * signs[:, None]
-    sums = [signed[:, start : start + windows.length].sum(axis=1) for start in windows.starts]
-    return {"waveform": np.array(sums), "statistic": np.full(len(sums), len(windows.ecg))}
+    signed = windows.ecg * windows.sign[:, None]
+    bounds = zip(windows.starts, windows.stops, strict=True)
+    sums = np.array([signed[:, start:stop].sum(axis=1) for start, stop in bounds])
+    around = np.minimum(windows.starts, len(windows.time_s) - windows.stops)
+    status = np.full(len(sums), WindowStatus.OK)
+    return {"status": status, "waveform": sums, "statistic": np.minimum(around, 9)}
 
 
-def run(ds, window, step):
-    return map_windows(alternating_sum, standardise(ds), OUTPUTS, window=window, step=step)
+def run(ds, window, step, context=0):
+    return map_windows(alternating_sum, standardise(ds), Layout(window, step, context), OUTPUTS)
+
+
+def timed(rr_s):
+    ds = made_beats(len(rr_s), gains=(1,))
+    return ds.assign(time=ds.time.copy(data=[7 + np.cumsum(rr_s)]), rr=ds.rr.copy(data=[rr_s]))
 
 
 def n_tasks(result):
@@ -98,3 +107,45 @@ def test_a_part_of_the_result_reads_only_its_chunks():
 
 def test_fewer_beats_than_a_window_give_no_windows():
     assert run(made_beats(10), 32, 8).compute().waveform.shape == (1, 0, 2, 114)
+
+
+@given(st.integers(1, 60), st.integers(1, 20))
+def test_a_kernel_gets_its_context_as_far_as_the_record_has_it(chunk, step):
+    result = run(made_beats(150).chunk(beat=chunk), 5, step, context=9).compute()
+    assert_array_equal(
+        result.statistic[0], np.minimum(result.window, 145 - result.window).clip(0, 9)
+    )
+
+
+@given(st.integers(5, 90), st.integers(10, 60), st.integers(2, 40), st.integers(0, 99))
+def test_windows_in_seconds_follow_the_clock_in_any_chunks(chunk, window_s, step_s, seed):
+    ds = timed(np.random.default_rng(seed).uniform(0.3, 1.5, 200))
+    result = run(ds.chunk(beat=chunk), Seconds(window_s), Seconds(step_s)).compute()
+    result = result.isel(record=0).dropna("window", subset=["start"])
+    since_s = ds.time.values[0] - ds.time.values[0, 0]
+    assert_array_equal(result.window, np.arange(0, since_s[-1] - 0.98 * window_s, step_s))
+    assert result.window.units == "s"
+    for begin_s, window in result.groupby("window"):
+        inside = np.flatnonzero((since_s >= begin_s) & (since_s < begin_s + window_s))
+        assert (window.first_beat, window.last_beat) == (inside[0], inside[-1])
+        signed = (ds.ecg * (-1) ** ds.beat).isel(beat=inside).sum("beat")
+        assert_allclose(window.waveform, signed, atol=1e-2)
+
+
+def test_seconds_and_beats_may_be_mixed():
+    ds = made_beats(100, rr_s=0.5).chunk(beat=30)
+    every_ten_s = run(ds, 16, Seconds(10)).compute().isel(record=0).dropna("window")
+    assert every_ten_s.first_beat.values.tolist() == [0, 20, 40, 60, 80]
+    ten_s_long = run(ds, Seconds(10), 35).compute().isel(record=0)
+    assert ten_s_long.last_beat.values.tolist() == [19, 54, 89]
+
+
+def test_no_beat_is_lost_at_a_rate_too_slow_for_the_clock():
+    result = run(timed(np.full(60, 3.0)), Seconds(30), Seconds(10)).compute()
+    assert result.last_beat.max() >= 59 - 5  # within a step of the end
+
+
+def test_time_that_runs_backwards_is_refused():
+    ds = made_beats(100)
+    with pytest.raises(UsageError, match="time must rise"):
+        run(ds.assign(time=ds.time % 40), 32, 8).compute()

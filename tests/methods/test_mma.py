@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests import plain
+from tests.helpers import HANN, made_beats, noise_beats, one, with_bad, with_shape
+from twaxr.schema import SAMPLE_MS
+
+ST_T = (SAMPLE_MS >= 80) & (SAMPLE_MS < 456)  # at 75 bpm
+
+
+def from_beat(first, size_uv, n_beats=200):
+    """Noise-free beats, of which the even ones are `size_uv` higher from `first` on."""
+    ds = made_beats(n_beats, (1,), noise_uv=0)
+    return ds.assign(ecg=0 * ds.ecg + size_uv * ((ds.beat >= first) & (ds.beat % 2 == 0)))
+
+
+@pytest.mark.parametrize("factor", [1 / 8, 1 / 32])
+def test_it_follows_its_equations(factor):
+    ds = with_shape(noise_beats(300, 1, heavy_tails=True), 400 * HANN)
+    result = one(ds.twa.mma(update_factor=factor, window=300))
+    for last, waveform in zip(result.last_beat.values, result.waveform[:, 0], strict=True):
+        assert_allclose(
+            waveform, ST_T * plain.mma(ds.ecg.values[0, 0, : last + 1], factor), atol=1e-3
+        )
+
+
+def test_the_default_window_is_as_good_as_running_from_the_start():
+    ds = with_shape(noise_beats(600, 1), 50 * HANN)
+    windowed, whole = (one(ds.twa.mma(window=window)).amplitude for window in (None, 600))
+    assert np.abs(windowed - whole).mean() < 1
+
+
+def test_a_value_every_15_seconds():
+    result = one(made_beats(200).twa.mma())
+    assert result.window.values.tolist() == list(range(0, 150, 15))
+    assert_allclose(result.end, result.window + 15, atol=0.81)
+    assert (result.first_beat[1:].values == result.last_beat[:-1].values + 1).all()
+
+
+@pytest.mark.parametrize(
+    ("size_uv", "expected_uv"),
+    [(100, 100 * (1 - (7 / 8) ** 10)), (1000, 10 * 32), (6, 6)],
+    ids=["an eighth", "at most 32", "at least 1"],
+)
+def test_ten_updates_after_a_step(size_uv, expected_uv):
+    result = one(from_beat(100, size_uv).twa.mma(step=20))
+    assert result.amplitude.sel(window=80) == 0
+    assert result.amplitude.sel(window=100) == pytest.approx(expected_uv, rel=1e-5)
+
+
+def test_bad_beats_are_passed_over_and_keep_the_parity():
+    result = one(with_bad(from_beat(0, 50), [7, 30, 31, 90]).twa.mma())
+    assert_allclose(result.amplitude, 50)
+
+
+def test_an_interval_without_beats_of_its_own_repeats_no_value():
+    result = one(with_bad(from_beat(0, 50), slice(100, 120)).twa.mma(step=20))
+    assert result.amplitude.isnull().values.tolist() == [w == 100 for w in range(0, 200, 20)]
+
+
+def test_the_largest_value_counts_noise_too():
+    result = one(noise_beats(300, 2).twa.mma())
+    assert result.mma_max == result.amplitude.max() > 0 == result.record_amplitude

@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import twaxr
+from tests import plain
+from tests.helpers import HANN, made_beats, noise_beats, one, with_bad, with_shape
+from twaxr.methods.vectors import CHEST, TRANSFORMS
+from twaxr.schema import SAMPLE_MS
+
+ST_T = (SAMPLE_MS >= 80) & (SAMPLE_MS < 456)  # at 75 bpm
+FLAT = np.ones(len(SAMPLE_MS))
+EIGHT = [*CHEST, "I", "II"]
+
+
+def test_it_follows_its_equations():
+    ds = with_shape(noise_beats(128, 2), 30 * HANN)
+    result = one(ds.twa.spectral()).isel(window=0)
+    for lead, x in enumerate(ds.ecg.values[0].astype(float)):
+        power, v_alt, k_score = plain.spectral(x[:, ST_T])
+        assert_allclose(result.spectrum[lead], power, rtol=1e-4, atol=1e-9)
+        assert_allclose(
+            [result.lead_v_alt[lead], result.lead_k_score[lead]], [v_alt, k_score], 1e-4
+        )
+        assert_allclose(result.waveform[lead], ST_T * (x[::2] - x[1::2]).mean(axis=0), atol=1e-3)
+    assert result.v_alt == result.lead_v_alt[result.lead_amplitude.argmax("lead")]
+    assert_allclose(result.frequency, np.arange(65) / 128)
+
+
+def test_the_voltage_is_half_the_rms_difference_and_the_noise_is_the_bands():
+    ds = with_shape(made_beats(128, (1,), noise_uv=0), 20 * FLAT)
+    ds["ecg"] = ds.ecg + 12 * np.cos(2 * np.pi * 60 / 128 * ds.beat)  # in one of the six bins
+    result = one(ds.twa.spectral()).isel(window=0)
+    assert result.amplitude == pytest.approx(20, rel=1e-4)
+    assert result.band_noise == pytest.approx(np.sqrt(6**2 / 6), rel=1e-4)
+    assert result.v_alt == pytest.approx(np.sqrt(10**2 - 6), rel=1e-4)
+    assert result.k_score == pytest.approx((10**2 - 6) / np.std([36, 0, 0, 0, 0, 0], ddof=1), 1e-4)
+
+
+def test_a_bad_beat_becomes_the_median_of_its_parity():
+    ds = with_bad(made_beats(128, (1,), alternans_uv=40, noise_uv=0), [3, 10, 11, 50])
+    result = one(ds.twa.spectral())
+    assert result.amplitude == pytest.approx(40, rel=1e-4)
+    assert result.bad_share == 4 / 128
+    assert result.band_noise < 1e-3
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS)
+def test_vector_leads_are_derived_from_the_twelve(transform):
+    gains = np.random.default_rng(0).normal(size=8)
+    ds = with_shape(made_beats(128, gains, noise_uv=0), 20 * gains[:, None, None] * FLAT)
+    ds = ds.assign_coords(lead=EIGHT).isel(lead=np.arange(8)[::-1])
+    xyz = 10 * np.abs(np.array(TRANSFORMS[transform]) @ gains)
+    result = one(ds.twa.spectral(vectors=transform))
+    assert_allclose(result.vector_v_alt[0], [*xyz, np.linalg.norm(xyz)], rtol=1e-4)
+    assert one(ds.isel(lead=slice(7)).twa.spectral()).vector_v_alt.isnull().all()
+
+
+def test_recorded_vector_leads_come_first():
+    ds = made_beats(128, [1] * 11, alternans_uv=30).assign_coords(lead=["X", "Y", "Z", *EIGHT])
+    result = one(ds.twa.spectral())
+    assert_allclose(result.vector_k_score[0, :3], result.lead_k_score[0, :3])
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS)
+def test_derived_vector_leads_resemble_recorded_ones(data, tmp_path, transform):
+    if not (data / "ptbdb").exists():
+        pytest.skip("needs a record of the PTB Diagnostic ECG Database")
+    first = min((data / "ptbdb").rglob("*.hea"))
+    beat = twaxr.ingest(first, tmp_path / "beats.zarr").ecg[0].median("beat")
+    derived = np.array(TRANSFORMS[transform]) @ beat.sel(lead=EIGHT).values
+    assert np.corrcoef(derived.ravel(), beat.sel(lead=["X", "Y", "Z"]).values.ravel())[0, 1] > 0.6
+
+
+def exercise(rates_bpm, onset_bpm, leads=("X", "Y", "Z"), gains=(1, 0, 0), noise_uv=3, seed=0):
+    """A test whose rate passes through these values, with alternans above the onset."""
+    rate = np.interp(np.arange(1600), np.linspace(0, 1599, len(rates_bpm)), rates_bpm)
+    ds = made_beats(1600, gains, noise_uv=noise_uv, seed=seed).assign_coords(lead=list(leads))
+    ds = with_shape(ds, np.multiply.outer(np.outer(gains, 30 * (rate > onset_bpm)), HANN))
+    return ds.assign(rr=ds.rr * 0 + 60 / rate, time=ds.time * 0 + np.cumsum(60 / rate))
+
+
+def reading(ds, **options):
+    return next(ds.twa.spectral(**options).twa.records().itertuples())
+
+
+@pytest.mark.parametrize(
+    ("rates_bpm", "onset_bpm", "expected"),
+    [
+        ((80, 120, 90), 100, "positive"),
+        ((70, 72), 0, "positive"),
+        ((80, 135), 120, "negative"),
+        ((80, 115), 999, "negative"),
+        ((70, 100), 999, "indeterminate"),
+        ((125, 130), 0, "indeterminate"),
+    ],
+)
+def test_the_clinical_reading(rates_bpm, onset_bpm, expected):
+    row = reading(exercise(rates_bpm, onset_bpm))
+    assert row.reading == expected
+    if onset_bpm < 999:
+        assert row.onset_heart_rate_bpm == pytest.approx(max(onset_bpm, rates_bpm[0]), abs=3)
+    else:
+        assert np.isnan(row.onset_heart_rate_bpm)
+        assert row.max_negative_heart_rate_bpm == pytest.approx(rates_bpm[-1], abs=4)
+
+
+def test_alternans_that_ends_while_the_rate_rises_is_not_sustained():
+    ds = exercise((80, 115), 999)
+    ds = with_shape(ds, (30 * (ds.beat.values < 400))[:, None] * HANN)
+    assert reading(ds).reading == "negative"
+
+
+def test_alternans_for_less_than_a_minute_is_not_sustained():
+    ds = with_shape(exercise((90, 91), 999), 30 * HANN)
+    ds = with_bad(ds, slice(150, None))
+    assert one(ds.twa.spectral()).meets_criteria.any()
+    assert reading(with_bad(ds, slice(0, 32))).reading == "indeterminate"
+
+
+@pytest.mark.parametrize(
+    ("gains", "expected"), [((1, 1, 0), "positive"), ((1, 0, 1), "indeterminate")]
+)
+def test_chest_leads_count_in_adjacent_pairs(gains, expected):
+    assert reading(exercise((90, 115), 100, ("V2", "V3", "V4"), gains)).reading == expected
+
+
+def test_noise_or_bad_beats_leave_the_reading_indeterminate():
+    assert reading(exercise((80, 115), 999, noise_uv=20)).reading == "indeterminate"
+    ectopic = with_bad(exercise((80, 115), 90), slice(None, None, 7))
+    assert (reading(ectopic).reading, reading(ectopic).detected) == ("indeterminate", True)
+
+
+@pytest.mark.parametrize(("onset_bpm", "expected"), [(100, "positive"), (999, "negative")])
+def test_holter_leads_are_read_only_on_request(onset_bpm, expected):
+    ds = exercise((80, 115), onset_bpm, ("II", "V5"), (1, 0))
+    assert (reading(ds).reading, reading(ds, any_lead=True).reading) == ("indeterminate", expected)
+
+
+def test_a_window_must_resolve_the_noise_band():
+    with pytest.raises(twaxr.UsageError, match=r"window must be .* from 4\d is; got 32"):
+        made_beats().twa.spectral(window=32)
