@@ -7,7 +7,7 @@ All sections but `noise` read PhysioNet databases from the folder TWAXR_DATA.
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -158,11 +158,15 @@ def beats() -> pd.DataFrame:
     return pd.concat([table, table.sum().to_frame("all").T])
 
 
-SECTIONS = {section.__name__: section for section in (noise, added, impostors, challenge, beats)}
+def run_sections(*sections: Callable[[], pd.DataFrame]) -> None:
+    """Print the tables of the sections that the command line names, or of all."""
+    by_name = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"No section {', '.join(unknown)}; choose among {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        print(f"\n{name}: {by_name[name].__doc__.splitlines()[0]}")
+        print(by_name[name]().to_string(float_format="{:.4g}".format))
+
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"No section {', '.join(unknown)}; choose among {', '.join(SECTIONS)}.")
-    for name in sys.argv[1:] or SECTIONS:
-        print(f"\n{name}: {SECTIONS[name].__doc__.splitlines()[0]}")
-        print(SECTIONS[name]().to_string(float_format="{:.4g}".format))
+    run_sections(noise, added, impostors, challenge, beats)

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 
@@ -11,6 +12,8 @@ import twaxr
 from tests.conftest import DATABASE
 from tests.helpers import contents, write_record
 from twaxr.cli import app
+from twaxr.methods.registry import METHODS
+from twaxr.parameters import defaults
 
 
 def call(*arguments):
@@ -24,6 +27,33 @@ def python(*arguments, **options):
 
 def line_of(output, record):
     return next(line.split() for line in output.splitlines() if line.startswith(f"{record} "))
+
+
+def test_methods_lists_them_all_and_describes_each():
+    listed = [line.split()[0] for line in call("methods").stdout.partition("\n\n")[0].splitlines()]
+    assert listed == list(METHODS)
+    for name in METHODS:
+        entries = re.findall(r"^(\w[\w, ]*) : ", call("methods", name).stdout, re.MULTILINE)
+        assert ", ".join(entries).split(", ") == list(defaults(name))
+    wrong = call("methods", "mmma")
+    assert (wrong.exit_code, "one of gls, spectral, mma" in wrong.stderr) == (2, True)
+
+
+def test_parameters_come_from_the_command_line_and_a_file_and_are_recorded(database, tmp_path):
+    (tmp_path / "study.toml").write_text("seed = 4\n[spectral]\nwindow = 64\nany_lead = true\n")
+    options = ["--config", tmp_path / "study.toml", "--set", "mma.update_factor=1/16"]
+    methods = ["--method", "mma", "--method", "spectral", "--method", "beatquency"]
+    done = call("analyze", database / "site2", "-o", tmp_path, *methods, *options)
+    assert "alternans (beatquency): It is shorter than a window of 300 s" in done.stdout
+    groups = xr.load_datatree(tmp_path / "results.nc")
+    assert [groups["mma"].attrs[n] for n in ("update_factor", "window", "seed")] == [1 / 16, 128, 4]
+    assert [groups["spectral"].attrs[n] for n in ("window", "any_lead")] == [64, 1]
+
+
+def test_a_wrong_parameter_stops_the_run_before_anything_is_read(database, tmp_path):
+    done = call("analyze", database, "-o", tmp_path / "out", "--set", "loading=1")
+    assert (done.exit_code, (tmp_path / "out").exists()) == (2, False)
+    assert "gls has no parameter 'loading'; choose among window, step" in done.stderr
 
 
 def test_analyze_passes_its_options_on_and_prints_a_summary(database, tmp_path):

@@ -1,14 +1,19 @@
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from zarr.storage import LocalStore
 
 import twaxr
 from tests.helpers import contents
 from twaxr import batches
+from twaxr.methods.registry import METHODS
+from twaxr.parameters import checked_methods
 
 TABLES = ("records.csv", "windows.csv", "episodes.csv")
+QUICK = {"alpha": 0.05, "shuffles": 19, "window_s": 60}
 
 
 def assert_same_results(first, second):
@@ -38,14 +43,59 @@ def test_whether_how_large_when_and_in_which_lead(analysed):
 @pytest.mark.parametrize("size", [1, 3])
 def test_a_store_as_source_in_any_batches_gives_the_same(analysed, tmp_path, monkeypatch, size):
     monkeypatch.setattr(batches, "_BATCH_RECORDS", size)
-    twaxr.analyze(analysed / "beats.zarr", tmp_path, workers=size, method=["all", "gls"])
+    twaxr.analyze(analysed / "beats.zarr", tmp_path, workers=size, method=["gls", "gls"])
     assert_same_results(tmp_path, analysed)
     assert not (tmp_path / "beats.zarr").exists()
 
 
-def test_a_long_record_does_not_pad_its_neighbours(store, monkeypatch):
-    monkeypatch.setattr(batches, "_BATCH_LEAD_BEATS", 5000)
-    runs = [batch.record.values.tolist() for batch in batches._batches(store)]
+@pytest.fixture(scope="module")
+def all_methods(analysed, tmp_path_factory):
+    """The output of every method, written a record at a time, and the chunks that it read."""
+    out, read = tmp_path_factory.mktemp("all"), []
+
+    async def counted(self, key, *args, **kwargs):
+        read.append(key)
+        return await get(self, key, *args, **kwargs)
+
+    get = LocalStore.get
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(LocalStore, "get", counted)
+        patch.setattr(batches, "_BATCH_RECORDS", 1)
+        twaxr.analyze(analysed / "beats.zarr", out, method="all", parameters=QUICK)
+    return out, [key for key in read if key.startswith("ecg/c/")]
+
+
+def test_all_methods_share_one_read_of_the_store(all_methods, store):
+    _, read = all_methods
+    assert len(read) == len(set(read)) == store.has_lead.sum() + 1  # `long` has two chunks
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_the_file_holds_each_methods_whole_result(all_methods, store, name):
+    expected = checked_methods("all", None, QUICK)[name](store).compute()
+    written = xr.load_dataset(all_methods[0] / "results.nc", group=name)
+    xr.testing.assert_allclose(written, expected, atol=1e-3)
+    np.testing.assert_equal(written.attrs, expected.attrs)
+    assert written.window.attrs == expected.window.attrs
+
+
+def test_the_tables_hold_the_methods_own_figures_beside_the_common_ones(all_methods):
+    records, windows = (pd.read_csv(all_methods[0] / name, low_memory=False) for name in TABLES[:2])
+    assert records.groupby("method").size().to_dict() == dict.fromkeys(METHODS, 4)
+    for table, column, owners in [
+        (records, "reading", {"spectral"}),
+        (records, "iaa_floor_uv", {"iaa"}),
+        (records, "p_d", {"matched-filter"}),
+        (windows, "k_score", {"spectral"}),
+        (windows, "rms_uv", {"demodulation", "capon", "kl-capon", "correlation"}),
+        (windows, "period4", {"beatquency"}),
+    ]:
+        assert set(table.dropna(subset=column).method) == owners
+    assert set(records.reading.dropna()) <= {"positive", "negative", "indeterminate"}
+
+
+def test_a_long_record_does_not_pad_its_neighbours(store):
+    runs = [batch.record.values.tolist() for batch in batches._batches(store, 5000)]
     assert runs == [["brief"], ["long"], ["plain", "site2/alternans"]]
 
 

@@ -68,8 +68,8 @@ def test_a_constant_shift_of_every_second_beat_is_read_exactly(method, window):
     ds = made_beats(100, (1,), noise_uv=0)
     ds = with_shape(ds.assign(ecg=0 * ds.ecg + 500), np.full(len(SAMPLE_MS), 120))
     result = one(method(ds, window=window)).sel(window=slice(10, 89))
-    assert_allclose(result.waveform.sel(sample=ST_T), 120, rtol=1e-4)
-    assert_allclose(result.rms, 120, rtol=1e-4)
+    assert_allclose(result.waveform.sel(sample=ST_T), 120, rtol=1e-3)
+    assert_allclose(result.rms, 120, rtol=1e-3)
 
 
 def test_correlation_sees_only_what_has_the_shape_of_the_t_wave():
@@ -101,11 +101,13 @@ def test_loading_keeps_changing_alternans_from_cancelling_itself():
     assert unloaded < 150 < 280 < loaded
 
 
-@pytest.mark.parametrize(("replace", "share"), [("neighbours", 10 / 12), ("parity", 1)])
+@pytest.mark.parametrize(
+    ("replace", "share"), [("neighbours", 1 - 2 * kaiser_taps(12, 1 / 40, 0.5)[6]), ("parity", 1)]
+)
 def test_a_bad_beat_is_interpolated(replace, share):
     ds = made_beats(60, (1,), alternans_uv=120, noise_uv=0)
     whole, mended = (one(d.twa.demodulation(replace=replace)) for d in (ds, with_bad(ds, [30])))
-    assert mended.amplitude[30] / whole.amplitude[30] == pytest.approx(share, abs=0.01)
+    assert mended.amplitude[30] / whole.amplitude[30] == pytest.approx(share, abs=1e-4)
     assert mended.amplitude[40] == whole.amplitude[40]
 
 

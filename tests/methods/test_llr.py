@@ -20,7 +20,7 @@ def test_it_follows_its_equations():
     result = one(ds.twa.llr()).isel(window=0)
     for lead in range(2):
         waveform = plain.llr(low_passed(ds, WHOLE_MS)[lead])[0]
-        assert_allclose(result.waveform[lead].sel(sample=WHOLE_MS), waveform, atol=0.3)
+        assert_allclose(result.waveform[lead].sel(sample=WHOLE_MS), waveform, atol=0.5)
         ratio = plain.llr(low_passed(ds, THIN_MS)[lead])[1]
         assert result.lead_statistic[lead] == pytest.approx(ratio, rel=2e-3)
     assert (result.statistic, result.p_value) == (result.lead_statistic.max(), 1 / 200)

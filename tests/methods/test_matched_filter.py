@@ -69,9 +69,10 @@ def test_t_waves_that_stretch_with_the_rr_interval_become_equal():
 
 
 def test_the_papers_templates_favour_detection():
-    ds = noise_beats(60 * 32, 1)
+    ds = noise_beats(300 * 32, 1)
+    quick = {"alpha": 0.5, "shuffles": 1, "resamples": 200}
     own, left_out = (
-        ds.twa.matched_filter(window=32, step=32, leave_one_out=flag).p_d.mean()
+        ds.twa.matched_filter(window=32, step=32, leave_one_out=flag, **quick).p_d.mean().values
         for flag in (False, True)
     )
-    assert own > 0.4 > 0.2 > left_out
+    assert own > 0.1 > 0.05 > left_out

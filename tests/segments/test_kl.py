@@ -52,7 +52,7 @@ def test_a_trained_basis_may_be_lazy_computed_or_a_file(method, tmp_path):
 def test_a_basis_that_does_not_fit_is_refused():
     ds = noise_beats(50, 1)
     basis = ds.twa.kl_basis(n_components=2).compute()
-    with pytest.raises(twaxr.UsageError, match="n_components must be .* from 1 to 2; got 4"):
+    with pytest.raises(twaxr.UsageError, match=r"n_components must be .* from 1 to 2; got 4"):
         ds.twa.beatquency(basis=basis)
     for wrong in (basis[:, :50], basis.values, basis.where(basis > 0)):
         with pytest.raises(twaxr.UsageError, match="basis must be the whole result of kl_basis"):

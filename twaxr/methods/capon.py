@@ -143,7 +143,9 @@ def capon_taps(x: Array, rows: Array, n_taps: int, loading: float, context: int)
         products, whole = _lag_products(x[lead], n_taps)
         for row, beat in enumerate(rows):
             first = beat - n_taps // 2 - context // 2
-            r = _autocorrelation(products, whole, max(first, 0), min(first + context, len(whole)))
+            first, stop = max(first, 0), min(first + context, len(whole))
+            # Over an odd number of runs, the beat itself would seem to correlate with alternans.
+            r = _autocorrelation(products, whole, first, stop - (stop - first) % 2)
             power = np.trace(r) / n_taps
             load = loading * (power - r.sum() / n_taps**2) + _LEAST_LOADING * (power + 1)
             for i in range(n_taps):
