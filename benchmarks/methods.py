@@ -63,7 +63,9 @@ def added() -> pd.DataFrame:
         wave = alternans(times_s, np.ones(len(times_s)), len(signal), QTDB_FS, 0.24, 0.22)
         for true_uv in (0, 20, 50, 200):
             ds = twaxr.from_array(signal + true_uv * np.outer(wave, [1, 0.5]), QTDB_FS, units="uV")
-            tables += [method(ds).twa.windows().assign(true_uv=true_uv) for method in METHODS.values()]
+            tables += [
+                method(ds).twa.windows().assign(true_uv=true_uv) for method in METHODS.values()
+            ]
     windows = pd.concat(tables).assign(found=lambda rows: 100.0 * rows["detected"].fillna(False))
     by_size = windows.groupby(["method", "true_uv"])
     figures = by_size.agg(percent=("found", "mean"), uv=("amplitude_uv", "median")).astype(float)

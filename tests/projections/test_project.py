@@ -9,6 +9,7 @@ from sklearn.decomposition import PCA, FastICA
 
 from tests import plain
 from tests.helpers import HANN, made_beats, noise_beats, one, refuse_to_compute, with_shape
+from twaxr.io.leads import STANDARD_LEADS
 from twaxr.projections.changes import Changes
 from twaxr.projections.eigen import pca, pica, srm
 from twaxr.projections.fit import PROJECTIONS
@@ -121,6 +122,15 @@ def test_pca_points_along_the_only_source():
     fit = one(made_beats(32, SOURCE, alternans_uv=100, noise_uv=0).twa.project("pca"))
     assert fit.n_components == 1
     assert_allclose(fit.weights[0, :, 0], SOURCE / np.linalg.norm(SOURCE), atol=1e-5)
+
+
+def test_twelve_rounded_leads_are_eight():
+    ds = with_shape(noise_beats(32, 12), 50 * HANN).assign_coords(lead=list(STANDARD_LEADS[:12]))
+    derived = [[-1, 1], [-0.5, -0.5], [1, -0.5], [-0.5, 1]]
+    ds.ecg[0, 2:6] = 5 * np.round(np.tensordot(derived, ds.ecg[0, :2], 1) / 5)
+    assert one(ds.twa.project("pica")).n_components == 8
+    assert one(ds.twa.matched_filter(window=32)).eigenvalue.count() == 8
+    assert one(ds.assign_coords(lead=range(12)).twa.project("pica")).n_components == 12
 
 
 @pytest.mark.parametrize("projection", PROJECTIONS)

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable
 
+LIMB_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF")
 STANDARD_LEADS = (
-    *("I", "II", "III", "aVR", "aVL", "aVF"),
+    *LIMB_LEADS,
     *(f"V{number}" for number in range(1, 10)),
     *("V3R", "V4R", "X", "Y", "Z", "MLI", "MLII", "MLIII"),
 )

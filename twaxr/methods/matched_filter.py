@@ -10,7 +10,7 @@ from twaxr.errors import require_count, require_flag, require_fraction
 from twaxr.jit import kernel
 from twaxr.methods.common import run_method
 from twaxr.projections.changes import gram
-from twaxr.projections.leads import signed_units
+from twaxr.projections.leads import in_limb_plane, signed_units
 from twaxr.schema import SAMPLE_MS, Array, per_record, per_window
 from twaxr.segments.averages import even_minus_odd
 from twaxr.segments.resampling import SurrogateTest, bootstrap_means
@@ -232,7 +232,8 @@ def _principal_components(stack: Stack) -> tuple[Array, Array]:
     """(window, lead, component) weights, and their shares of the power; NaN for dependent ones."""
     beats, usable = stack.take(stack.windows.ecg[..., _QRS_T]), stack.counted[:, None, :, None]
     centred = (beats - beats.mean(axis=(2, 3), keepdims=True, where=usable, dtype=float)) * usable
-    power, weights = (part[..., ::-1] for part in np.linalg.eigh(gram(centred)))
+    covariance = in_limb_plane(gram(centred), stack.windows.leads)
+    power, weights = (part[..., ::-1] for part in np.linalg.eigh(covariance))
     power = power + np.finfo(float).tiny * (np.arange(power.shape[1]) == 0)
     share = np.where(power > _DEPENDENT * power[:, :1], power / power.sum(axis=1)[:, None], np.nan)
     return weights * signed_units(weights), share

@@ -47,7 +47,7 @@ class Segments:
         n_windows, n_leads = thin.shape[:2]
         axes, rank = np.tile(np.eye(n_leads), (n_windows, 1, 1)), np.full(n_windows, n_leads)
         if reduce:
-            axes, rank = independent_leads(thin, stack.counted)
+            axes, rank = independent_leads(thin, stack)
             thin = (axes.mT @ thin.reshape(n_windows, n_leads, -1)).reshape(thin.shape)
         return cls(stack, whole, first, count, thin, axes, rank)
 

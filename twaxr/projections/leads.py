@@ -2,22 +2,41 @@
 
 import numpy as np
 
+from twaxr.io.leads import LIMB_LEADS
 from twaxr.projections.changes import gram
 from twaxr.schema import RESOLUTION_UV, Array
+from twaxr.segments.stack import Stack
 
 _DEPENDENT = 1e-5  # a mix of leads at unit power with less than this is a derived lead
 _TIE = 1 - 1e-6
 
 
-def independent_leads(beats: Array, counted: Array) -> tuple[Array, Array]:
+def in_limb_plane(covariance: Array, leads: tuple[str, ...]) -> Array:
+    """A (window, lead, lead) covariance with the limb leads reduced to their two main axes.
+
+    Six limb leads come from three electrodes. What else they hold is the rounding of the file,
+    which in a quiet window is too large to tell from a true lead by its size.
+    """
+    limbs = np.flatnonzero(np.isin(leads, LIMB_LEADS))
+    if len(limbs) <= 2:
+        return covariance
+    plane = np.linalg.eigh(covariance[:, limbs[:, None], limbs])[1][..., -2:]
+    projector = np.tile(np.eye(len(leads)), (len(covariance), 1, 1))
+    projector[:, limbs[:, None], limbs] = plane @ plane.mT
+    return np.asarray(projector @ covariance @ projector)
+
+
+def independent_leads(beats: Array, stack: Stack) -> tuple[Array, Array]:
     """Orthonormal (window, lead, axis) mixes, of which the first `rank` span how beats vary.
 
     This does not depend on the order of the beats, so it holds for their shuffles too.
     """
+    counted = stack.counted
     n_beats = counted.sum(axis=1)[:, None, None, None]
     mean = beats.sum(axis=2, keepdims=True, dtype=float) / n_beats
     covariance = gram((beats - mean) * counted[:, None, :, None])
-    size = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    covariance = in_limb_plane(covariance, stack.windows.leads)
+    size = np.sqrt(np.abs(np.diagonal(covariance, axis1=1, axis2=2)))
     size = size * (size > RESOLUTION_UV / 2)  # a flat lead
     scale = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
     power, mixes = np.linalg.eigh(covariance * scale[:, :, None] * scale[:, None])
