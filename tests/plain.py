@@ -50,7 +50,7 @@ def capon(x, beat, loading=1.0):
 def correlation_index(x, beat):
     """The index of one beat, and its median T wave."""
     first = np.clip(beat - 64, 0, len(x) - 128)
-    template = np.median(x[first : first + 128], axis=0)
+    template = np.median(x[first : first + 128].reshape(64, 2, -1), axis=0).mean(axis=0)
     return x[beat] @ template / (template @ template), template
 
 

@@ -14,6 +14,7 @@ from tests.helpers import contents, write_record
 from twaxr.cli import app
 from twaxr.methods.registry import METHODS
 from twaxr.parameters import defaults
+from twaxr.report import terminal
 
 
 def call(*arguments):
@@ -45,9 +46,19 @@ def test_parameters_come_from_the_command_line_and_a_file_and_are_recorded(datab
     methods = ["--method", "mma", "--method", "spectral", "--method", "beatquency"]
     done = call("analyze", database / "site2", "-o", tmp_path, *methods, *options)
     assert "alternans (beatquency): It is shorter than a window of 300 s" in done.stdout
+    assert "alternans (spectral): reading " in done.stdout
     groups = xr.load_datatree(tmp_path / "results.nc")
     assert [groups["mma"].attrs[n] for n in ("update_factor", "window", "seed")] == [1 / 16, 128, 4]
     assert [groups["spectral"].attrs[n] for n in ("window", "any_lead")] == [64, 1]
+
+
+def test_many_methods_are_summed_up_per_record(analysed, tmp_path, monkeypatch):
+    monkeypatch.setattr(terminal, "MAX_ROWS", 5)
+    done = call(
+        "analyze", analysed / "beats.zarr", "-o", tmp_path, "--method=gls", "--method=spectral"
+    )
+    assert line_of(done.stdout, "site2/alternans")[1:4] == ["2", "of", "2"]
+    assert line_of(done.stdout, "brief")[1:] == ["0", "of", "0"]
 
 
 def test_a_wrong_parameter_stops_the_run_before_anything_is_read(database, tmp_path):

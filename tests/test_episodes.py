@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.helpers import beats_of, made_beats
-from twaxr.episodes import episode_windows, label_episodes, record_p_values, sustained_peak
+from tests.helpers import beats_of, made_beats, with_bad
+from twaxr.episodes import episode_windows, label_episodes, record_p_value, sustained_peak
 from twaxr.simulation.record import Simulation
 
 
 def test_an_episode_needs_a_window_that_is_significant_for_the_whole_record():
-    p_value = np.array([0.009, 0.5, 0.009, 1e-5, 0.008, 0.3, 0.002, np.nan, 1e-9, 0.2, 0.9])
-    evidence = record_p_values(p_value, np.arange(11) + 1, 0.01, smallest_p=0)
-    episode = label_episodes(p_value <= 0.01, evidence <= 0.01)
+    p_value = np.array([0.009, 0.5, 0.009, 1e-5, 0.008, 0.3, 0.002, 0.4, 1e-9, 0.2, 0.9])
+    record_p, decisive = record_p_value(p_value, np.arange(11) + 1, 0.01, smallest_p=0)
+    episode = label_episodes(p_value <= 0.01, decisive)
+    assert record_p == pytest.approx(11e-9)
     assert episode.tolist() == [0, 0, 1, 1, 1, 0, 0, 0, 2, 0, 0]
     assert episode_windows(episode) == [slice(2, 5), slice(8, 9)]
 
@@ -20,20 +21,31 @@ def test_an_episode_needs_a_window_that_is_significant_for_the_whole_record():
 def test_coarse_p_values_need_a_run_of_separate_windows():
     p_value, following = np.full(100, 0.5), np.minimum(np.arange(100) + 2, 100)
     p_value[[10, 11, 40, 41, 42, 70, 72]] = 0.005
-    evidence = record_p_values(p_value, following, 0.01, smallest_p=0.005)
-    assert np.flatnonzero(evidence <= 0.01).tolist() == [40]
-    assert evidence[40] == pytest.approx(100 * 0.005**2)
+    record_p, decisive = record_p_value(p_value, following, 0.01, smallest_p=0.005)
+    assert np.flatnonzero(decisive).tolist() == [40, 41, 42]
+    assert record_p == pytest.approx(100 * 0.005**2)
 
 
-def test_runs_of_coarse_p_values_hold_the_false_alarm_rate_of_a_record():
-    p_values = np.random.default_rng(0).integers(1, 21, (3000, 40)) / 20
-    evidence = [np.nanmin(record_p_values(p, np.arange(40) + 1, 0.1, 0.05)) for p in p_values]
-    assert 0.06 < np.mean(np.array(evidence) <= 0.1 + 1e-9) < 0.11
+@pytest.mark.parametrize("n_windows", [3, 20, 40, 400])
+def test_coarse_p_values_hold_the_false_alarm_rate_of_a_record_and_can_pass(n_windows):
+    def detected(p_value):
+        return record_p_value(p_value, np.arange(n_windows) + 1, 0.05, 0.05)[0] <= 0.05
+
+    p_values = np.random.default_rng(0).integers(1, 21, (2000, n_windows)) / 20
+    assert np.mean(list(map(detected, p_values))) < 0.06
+    assert detected(np.full(n_windows, 0.05))
 
 
-def test_a_record_without_separate_windows_is_judged_by_its_middle_one():
-    evidence = record_p_values(np.array([0.3, 0.2, 0.005, 0.1, 0.4]), np.full(5, 5), 0.01, 0.005)
-    assert np.nanmin(evidence) == 0.005
+def test_a_few_overlapping_windows_count_together():
+    record_p, decisive = record_p_value(np.array([0.005, 0.005, 0.4]), [2, 3, 3], 0.01, 0.005)
+    assert (record_p, decisive.tolist()) == (pytest.approx(0.0075), [True, True, False])
+
+
+def test_refused_windows_do_not_hide_the_evidence_around_them():
+    ds = made_beats(1200, alternans_uv=200 * (np.arange(1200) < 1000))
+    bad = np.flatnonzero((np.arange(1200) % 64 >= 40) & (np.arange(1200) < 1000))
+    (row,) = with_bad(ds, bad).twa.llr().twa.records().itertuples()
+    assert (row.detected, row.n_episodes) == (True, 16)
 
 
 def test_many_windows_of_noise_do_not_add_up_to_a_detection():

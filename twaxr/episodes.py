@@ -12,6 +12,7 @@ from twaxr.windows.records import with_reduction
 
 _SHORTEST_STRETCH = 3
 _CAUTION = 5  # standard errors; chance gives the best of a day's stretches about four
+_ROUNDING = 1 - 1e-12  # p-values from shuffles can meet a bound exactly
 _INPUTS = ("status", "p_value", "detected", "amplitude", "noise", "first_beat", "last_beat")
 _VERDICT = (
     "episode",
@@ -37,22 +38,30 @@ def with_episodes(
     return with_reduction(result, judge, _INPUTS, outputs)
 
 
-def record_p_values(p_value: Array, following: Array, alpha: float, smallest_p: float) -> Array:
-    """The evidence that begins at each window, as a p-value for the whole record.
+def record_p_value(
+    p_value: Array, following: Array, alpha: float, smallest_p: float
+) -> tuple[float, Array]:
+    """A record's p-value from those of its judged windows, and the windows that decide it.
 
-    Bonferroni's bound holds however much the windows overlap. Where a single p-value cannot be
-    small enough to pass it, the evidence is a run that holds several separate windows: m of them
-    are all below x with a chance of x**m. `following` is each window's next separate one.
+    Bonferroni's bound holds however much the windows overlap. Where one p-value cannot be small
+    enough to pass it, several must be, in whichever way takes fewer. Either they are a run that
+    spans m separate windows, all below x with a chance of x**m; `following` is each window's next
+    separate one. Or they are any j of the n, all below x with a chance of at most n x / j.
     """
-    judged = np.flatnonzero(np.isfinite(p_value))
-    depth = int(np.ceil(np.log(alpha / len(judged)) / np.log(smallest_p))) if smallest_p else 1
-    last, following = np.arange(len(p_value)), np.append(following, len(p_value))
+    n, first = len(p_value), np.arange(len(p_value))
+    n_any = max(int(np.ceil(n * smallest_p / alpha * _ROUNDING)), 1)
+    depth = int(np.ceil(np.log(alpha / n) / np.log(smallest_p) * _ROUNDING)) if n_any > 1 else 1
+    last = first
     for _ in range(depth - 1):
-        last = following[last]
+        last = np.append(following, n)[last]
+    if n_any <= np.min(last - first + 1, where=last < n, initial=n):
+        bound = np.minimum(p_value * n / n_any * _ROUNDING, 1)
+        record_p = np.sort(bound)[n_any - 1]
+        return record_p, (bound <= alpha) & (record_p <= alpha)
     worst = over_runs(np.maximum, p_value, last)
-    if np.isnan(worst).all():  # no run is long enough, so one window speaks for the record
-        return np.where(np.arange(len(p_value)) == judged[len(judged) // 2], p_value, np.nan)
-    return np.asarray(np.minimum(len(judged) * np.where(worst <= alpha, worst**depth, worst), 1))
+    bound = np.minimum(n * np.where(worst <= alpha, worst**depth, worst) * _ROUNDING, 1)
+    reach = np.maximum.accumulate(np.where(bound <= alpha, last, -1))
+    return np.nanmin(bound), reach >= first
 
 
 def over_runs(reduction: np.ufunc, values: Array, last: Array) -> Array:
@@ -76,16 +85,16 @@ def episode_windows(episode: Array) -> list[slice]:
 
 
 def own_shares(
-    first_beat: Array, last_beat: Array, start: Array, end: Array
+    first_beat: Array, last_beat: Array, start: Array, end: Array, heart_rate: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The same four for what each window stands for: neighbours share their overlap equally.
+    """The first four for what each window stands for: neighbours halve their overlap or gap.
 
     A window is detected once about half of it alternates, so episodes run centre to centre.
     """
     overlap = np.where(np.isfinite(start[1:]), last_beat[:-1] - first_beat[1:] + 1, 0)
-    margins = np.pad(np.maximum(overlap, 0) // 2, 1)[: len(start) + 1]
+    margins = np.pad(np.fix(overlap / 2).astype(int), 1)[: len(start) + 1]
     late, early = margins[:-1], margins[1:]
-    beat_s = (end - start) / np.maximum(last_beat - first_beat, 1)
+    beat_s = np.nan_to_num(60 / heart_rate)
     return first_beat + late, last_beat - early, start + late * beat_s, end - early * beat_s
 
 
@@ -122,20 +131,19 @@ def _judge(
     first_beat: Array,
     last_beat: Array,
 ) -> dict[str, Any]:
-    if not (n_judged := np.sum(status == WindowStatus.OK)):
+    real, judged = status != WindowStatus.PADDING, status == WindowStatus.OK
+    if not judged.any():
         return {}
-    real = status != WindowStatus.PADDING
-    first_used = np.minimum(first_beat, last_beat + 1 - support)[real]
-    verdict, decisive = {"n_judged_windows": n_judged, "record_amplitude": 0}, detected
+    first_used = np.minimum(first_beat, last_beat + 1 - support)
+    verdict, decisive = {"n_judged_windows": judged.sum(), "record_amplitude": 0}, detected.copy()
     if alpha is not None:
-        following = np.full(len(real), len(real))
-        following[real] = np.searchsorted(first_used, last_beat[real], side="right")
-        evidence = record_p_values(p_value, following, alpha, smallest_p)
-        verdict["record_p_value"], decisive = np.nanmin(evidence), evidence <= alpha
+        following = np.searchsorted(first_used[judged], last_beat[judged], side="right")
+        evidence = record_p_value(p_value[judged], following, alpha, smallest_p)
+        verdict["record_p_value"], decisive[judged] = evidence
 
     episode = label_episodes(detected, decisive)
     step = np.ptp(last_beat[real]) / max(real.sum() - 1, 1)
-    fresh = step / np.mean(last_beat[real] - first_used + 1)
+    fresh = step / np.mean(last_beat[real] - first_used[real] + 1)
     peaks = [sustained_peak(amplitude, noise, run, fresh) for run in episode_windows(episode)]
     if peaks:
         largest = peaks[amplitude[peaks].argmax()]

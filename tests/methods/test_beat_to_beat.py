@@ -77,6 +77,11 @@ def test_correlation_sees_only_what_has_the_shape_of_the_t_wave():
     assert one(with_shape(made_beats(noise_uv=0), biphasic).twa.correlation()).amplitude.max() < 1
 
 
+def test_correlation_reads_true_beside_a_long_gap():
+    ds = with_bad(made_beats(400, (1,), alternans_uv=100, noise_uv=0), slice(100, 201))
+    assert_allclose(one(ds.twa.correlation()).amplitude.dropna("window"), 102, atol=1)
+
+
 def test_a_swing_needs_seven_beats():
     deviation = np.array([[1] * 6 + [-1] * 7 + [np.nan] + [-1] * 3 + [0] * 8])
     assert np.flatnonzero(swinging(deviation, 7)).tolist() == list(range(6, 13))
@@ -139,6 +144,23 @@ def test_episodes_have_their_onset_end_and_lead(method, step):
     assert episode.n_beats == round((episode.end_s - episode.start_s) / 0.8) + 1
     assert episode.amplitude_uv == pytest.approx(250, rel=0.07)
     assert episode.heart_rate_bpm == pytest.approx(75)
+
+
+def test_with_a_coarse_step_each_value_stands_for_that_many_beats():
+    ds = with_envelope(made_beats(300, (1,)), 250 * (abs(np.arange(300) - 128) < 25))
+    (episode,) = ds.twa.demodulation(step=64).twa.episodes().itertuples()
+    assert (episode.n_beats, episode.end_s - episode.start_s) == (63, pytest.approx(62 * 0.8))
+
+
+@pytest.mark.parametrize("method", [*FILTERS, twaxr.correlation])
+def test_a_record_too_short_for_an_episode_is_inconclusive(method):
+    (row,) = method(made_beats(24, alternans_uv=500)).twa.records().itertuples()
+    assert (row.status, "too few beats (24)" in row.reason) == ("inconclusive", True)
+
+
+def test_a_long_capon_filter_keeps_an_episode_of_its_own_length():
+    ds = with_envelope(made_beats(500, (1,)), 200 * (abs(np.arange(500) - 250) < 40))
+    assert one(ds.twa.capon(window=64)).record_amplitude > 150
 
 
 def test_there_is_a_verdict_but_no_p_value():

@@ -37,6 +37,7 @@ def test_pure_periods_have_the_energy_of_a_sinc_within_the_band():
     assert_allclose(two.re2, 0.903, atol=0.003)
     assert_allclose(four.re4, 0.903 / 2, atol=0.003)  # the other half lies at 0.75
     assert [bool(r[v]) for r in (two, four) for v in ("detected", "period4")] == [1, 0, 0, 1]
+    assert [bool(r.twa.records().period4[0]) for r in (two, four)] == [False, True]
 
 
 def test_white_noise_has_the_bands_share_of_the_spectrum():

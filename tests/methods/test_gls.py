@@ -69,7 +69,7 @@ def test_unusable_beats_are_not_looked_at():
 
 def test_a_window_with_too_few_usable_beats_is_refused():
     ds = made_beats(192, alternans_uv=100)
-    ds.usable[0, :, 64:128:4] = False
+    ds.usable[0, :, 64:128:5] = False
     result = ds.twa.gls(step=64).isel(record=0).compute()
     refused = WindowStatus.TOO_FEW_USABLE_BEATS
     assert result.status.values.tolist() == [WindowStatus.OK, refused, WindowStatus.OK]

@@ -143,8 +143,9 @@ def test_unusable_beats_never_reach_the_result(name):
 
 
 def test_a_window_with_too_few_usable_beats_is_refused(name):
-    ds = with_bad(made_beats(480, alternans_uv=200), slice(150, 330))
+    ds = with_bad(made_beats(480, alternans_uv=200), slice(150, 331))
     result = one(quick(name)(ds))
+    xr.testing.assert_identical(one(quick(name)(ds.chunk(beat=53))), result)
     refused = result.isel(window=((result.first_beat > 150) & (result.last_beat < 330)).values)
     assert refused.sizes["window"]
     assert (refused.status == WindowStatus.TOO_FEW_USABLE_BEATS).all()
@@ -153,8 +154,9 @@ def test_a_window_with_too_few_usable_beats_is_refused(name):
     assert result.record_detected or name == "iaa"
 
 
-def test_a_bad_lead_is_left_out_and_the_others_go_on(name):
-    ds = with_bad(made_beats(200, (0.5, 1), alternans_uv=400), slice(None), lead=1)
+@pytest.mark.parametrize("stride", [1, 2])
+def test_a_bad_lead_is_left_out_and_the_others_go_on(name, stride):
+    ds = with_bad(made_beats(200, (0.5, 1), alternans_uv=400), slice(None, None, stride), lead=1)
     result = one(quick(name)(ds))
     assert result.lead_amplitude.sel(lead="L1").isnull().all()
     assert result.record_amplitude == pytest.approx(200, rel=0.1)

@@ -18,7 +18,7 @@ def from_beat(first, size_uv, n_beats=200):
 @pytest.mark.parametrize("factor", [1 / 8, 1 / 32])
 def test_it_follows_its_equations(factor):
     ds = with_shape(noise_beats(300, 1, heavy_tails=True), 400 * HANN)
-    result = one(ds.twa.mma(update_factor=factor, window=300))
+    result = one(ds.twa.mma(update_factor=factor, window=300, min_usable=0.05))
     for last, waveform in zip(result.last_beat.values, result.waveform[:, 0], strict=True):
         assert_allclose(
             waveform, ST_T * plain.mma(ds.ecg.values[0, 0, : last + 1], factor), atol=1e-3
@@ -27,7 +27,9 @@ def test_it_follows_its_equations(factor):
 
 def test_the_default_window_is_as_good_as_running_from_the_start():
     ds = with_shape(noise_beats(600, 1), 50 * HANN)
-    windowed, whole = (one(ds.twa.mma(window=window)).amplitude for window in (None, 600))
+    windowed, whole = (
+        one(ds.twa.mma(window=window, min_usable=0.05)).amplitude for window in (None, 600)
+    )
     assert np.abs(windowed - whole).mean() < 1
 
 
@@ -51,12 +53,17 @@ def test_ten_updates_after_a_step(size_uv, expected_uv):
 
 def test_bad_beats_are_passed_over_and_keep_the_parity():
     result = one(with_bad(from_beat(0, 50), [7, 30, 31, 90]).twa.mma())
-    assert_allclose(result.amplitude, 50)
+    assert_allclose(result.amplitude[1:], 50)
 
 
 def test_an_interval_without_beats_of_its_own_repeats_no_value():
     result = one(with_bad(from_beat(0, 50), slice(100, 120)).twa.mma(step=20))
-    assert result.amplitude.isnull().values.tolist() == [w == 100 for w in range(0, 200, 20)]
+    assert result.amplitude.isnull().values.tolist() == [w in (0, 100) for w in range(0, 200, 20)]
+
+
+def test_templates_that_have_not_settled_give_no_value():
+    result = one(made_beats(400).twa.mma(update_factor=1 / 32))
+    assert (result.amplitude.notnull() == (result.last_beat >= 127)).all()
 
 
 def test_the_largest_value_counts_noise_too():

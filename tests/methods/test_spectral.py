@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import twaxr
@@ -102,20 +103,38 @@ def test_the_clinical_reading(rates_bpm, onset_bpm, expected):
         assert row.onset_heart_rate_bpm == pytest.approx(max(onset_bpm, rates_bpm[0]), abs=3)
     else:
         assert np.isnan(row.onset_heart_rate_bpm)
-        assert row.max_negative_heart_rate_bpm == pytest.approx(rates_bpm[-1], abs=4)
+        assert row.max_negative_heart_rate_bpm == pytest.approx(rates_bpm[-1], abs=5)
 
 
-def test_alternans_that_ends_while_the_rate_rises_is_not_sustained():
-    ds = exercise((80, 115), 999)
-    ds = with_shape(ds, (30 * (ds.beat.values < 400))[:, None] * HANN)
-    assert reading(ds).reading == "negative"
+@pytest.mark.parametrize(("noise_uv", "expected"), [(3, "negative"), (20, "indeterminate")])
+def test_alternans_that_ends_while_the_rate_rises_is_not_sustained(noise_uv, expected):
+    ds = exercise((80, 115), 999, noise_uv=noise_uv)
+    assert (
+        reading(with_shape(ds, (30 * (ds.beat.values < 400))[:, None] * HANN)).reading == expected
+    )
 
 
-def test_alternans_for_less_than_a_minute_is_not_sustained():
-    ds = with_shape(exercise((90, 91), 999), 30 * HANN)
-    ds = with_bad(ds, slice(150, None))
+@pytest.mark.parametrize("seed", range(4))
+def test_a_paced_rate_is_read_by_how_consistent_the_alternans_is(seed):
+    ds = exercise((107, 107), 999, seed=seed)
+    ds["time"] = ds.time + np.random.default_rng(seed).normal(0, 0.001, 1600)
+    late, brief = (with_shape(ds, (30 * (ds.beat.values > n))[:, None] * HANN) for n in (320, 1300))
+    assert (reading(late).reading, reading(brief).reading) == ("positive", "negative")
+
+
+@pytest.mark.parametrize("first", [0, 700])
+def test_a_short_burst_is_not_sustained(first):
+    ds = exercise((65, 65), 999, noise_uv=20)
+    ds = with_shape(ds, (200 * (abs(ds.beat.values - first - 16) < 16))[:, None] * HANN)
     assert one(ds.twa.spectral()).meets_criteria.any()
-    assert reading(with_bad(ds, slice(0, 32))).reading == "indeterminate"
+    assert reading(ds).reading == "indeterminate"
+
+
+def test_noise_that_meets_the_criteria_now_and_then_is_not_positive():
+    records = [noise_beats(900, 3, seed).assign_coords(lead=["X", "Y", "Z"]) for seed in range(20)]
+    result = xr.concat(records, "record").twa.spectral().compute()
+    assert result.meets_criteria.mean() > 0.1
+    assert set(result.twa.records().reading) == {"indeterminate"}
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from twaxr.methods.common import run_method
 from twaxr.schema import SAMPLE_MS, Array, Variable, per_window
 from twaxr.segments import st_t
 from twaxr.segments.bridge import BRIDGE_REACH, bridge
-from twaxr.segments.choice import count_between, has_both_parities, status_of
+from twaxr.segments.choice import count_between, have_enough, in_long_runs, status_of
 from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.records import with_reduction
 from twaxr.windows.sliding import Values
@@ -84,8 +84,9 @@ def run_beat_to_beat(
     require_number("threshold_uv", parameters["threshold_uv"], 0.001)
     require_count("min_beats", parameters["min_beats"], 1)
     require_count("baseline_beats", parameters["baseline_beats"], 1)
-    layout = Layout(1, parameters["step"], context=reach + NOISE_REACH + BRIDGE_REACH)
-    options = {name: parameters[name] for name in ("st_t_ms", "min_usable", "replace")}
+    context = reach + NOISE_REACH + BRIDGE_REACH + parameters["min_beats"]
+    layout = Layout(1, parameters["step"], context=context)
+    options = {name: parameters[name] for name in ("st_t_ms", "min_usable", "min_beats", "replace")}
     in_rows = (-(-parameters[name] // layout.step) for name in ("min_beats", "baseline_beats"))
     decide = partial(
         with_reduction,
@@ -95,7 +96,15 @@ def run_beat_to_beat(
     )
     detect, outputs = partial(_detect, estimator, span, **options), _SERIES | dict(own or {})
     return run_method(
-        method, detect, ds, layout, parameters, own=outputs, constants=constants, then=decide
+        method,
+        detect,
+        ds,
+        layout,
+        parameters,
+        support=span,
+        own=outputs,
+        constants=constants,
+        then=decide,
     )
 
 
@@ -163,18 +172,20 @@ def _detect(
     *,
     st_t_ms: float,
     min_usable: float,
+    min_beats: int,
     replace: str,
     **constants: Array,
 ) -> Values:
-    n_beats, firsts = len(windows.time_s), windows.starts - span // 2
+    n_beats = len(windows.time_s)
+    firsts = np.arange(n_beats) - span // 2
     inside = (firsts >= 0) & (firsts + span <= n_beats)
     bounds = firsts.clip(0, n_beats), (firsts + span).clip(0, n_beats)
-    even, odd = (count_between(windows.usable & (windows.sign == s), *bounds) for s in (1, -1))
-    used = inside[:, None] & (even + odd >= min_usable * span)
-    used &= has_both_parities(even, odd, min_usable * span)
+    used = inside[:, None] & have_enough(windows.usable, *bounds, min_usable * span)
     x = bridge(st_t_matrix(windows, st_t_ms), windows.usable, _STRIDES[replace])
     used &= count_between(np.isnan(x[..., 0]), *bounds) == 0
-    judged = used.any(axis=1)
+    # Where no episode would fit, the lack of one says nothing.
+    used = in_long_runs(used.T, min_beats).T[windows.starts]
+    judged = np.asarray(used.any(axis=1))
     if not judged.any():
         return {"status": status_of(judged)}
 

@@ -8,12 +8,13 @@ import xarray as xr
 
 from twaxr.errors import require_choice, require_count, require_fraction
 from twaxr.methods.common import run_method
-from twaxr.schema import Array, per_window
+from twaxr.schema import Array, per_record, per_window
 from twaxr.segments.averages import even_minus_odd
 from twaxr.segments.bridge import BRIDGE_REACH, bridge
 from twaxr.segments.kl import Basis, checked_basis, coefficients
 from twaxr.segments.stack import Stack
 from twaxr.windows.layout import Layout, Windows, as_parameters, beats_or_seconds, step_or_half
+from twaxr.windows.records import with_reduction
 from twaxr.windows.sliding import Values
 
 FREQUENCY = np.arange(251) / 500
@@ -38,6 +39,7 @@ _OWN = {
         for n in _BANDS
     },
 }
+_VERDICT = {"record_period4": per_record("period 4 in any window", "1", dtype="bool")}
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,7 @@ def beatquency(
         own=_OWN,
         labels={"component": np.arange(n_components), "frequency": FREQUENCY},
         constants={"basis": functions},
+        then=partial(with_reduction, function=_any_period4, inputs=["period4"], outputs=_VERDICT),
     )
 
 
@@ -163,3 +166,7 @@ def _detect(rule: _Rule, min_usable: float, windows: Windows, basis: Array) -> V
         deciding[period] = joint if rule.criterion == "joint" else np.nanmax(in_leads, axis=1)
     detected, period4 = (deciding[period] > rule.threshold for period in (2, 4))
     return values | {"statistic": deciding[2], "detected": detected, "period4": period4}
+
+
+def _any_period4(period4: Array) -> dict[str, bool]:
+    return {"record_period4": bool(period4.any())}

@@ -17,6 +17,7 @@ from twaxr.schema import SAMPLE_MS, Array
 from twaxr.segments.kl import ONSET_MS, Basis, checked_basis
 from twaxr.windows.sliding import Values
 
+_USUAL_TAPS = 12  # alternans weighs on R in proportion to the taps, and so must the loading
 _LEAST_LOADING = 1e-10  # of the beats' whole power; R is singular without noise
 
 
@@ -147,7 +148,8 @@ def capon_taps(x: Array, rows: Array, n_taps: int, loading: float, context: int)
             # Over an odd number of runs, the beat itself would seem to correlate with alternans.
             r = _autocorrelation(products, whole, first, stop - (stop - first) % 2)
             power = np.trace(r) / n_taps
-            load = loading * (power - r.sum() / n_taps**2) + _LEAST_LOADING * (power + 1)
+            variance = power - r.sum() / n_taps**2
+            load = loading * variance * n_taps / _USUAL_TAPS + _LEAST_LOADING * (power + 1)
             for i in range(n_taps):
                 r[i, i] += load
             h = _solve(r, alternating)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from twaxr.episodes import over_runs, own_shares
+from twaxr.episodes import over_runs
 from twaxr.errors import require_flag, require_number
 from twaxr.methods.vectors import CHEST
 from twaxr.schema import Array, Variable, per_record, per_window
@@ -19,6 +19,9 @@ MAX_BAD_SHARE = 0.1
 MAX_ONSET_BPM = 110
 MIN_NEGATIVE_BPM = 105
 SUSTAINED_S = 60
+
+_CONSISTENT = 0.75  # of the windows at or above the onset rate
+_SAME_RATE_BPM = 2  # so that chance does not rank the windows of a steady or paced rhythm
 
 
 class Reading(IntEnum):
@@ -44,7 +47,6 @@ class Criteria:
         require_flag("any_lead", self.any_lead)
 
 
-_PLACE = ("first_beat", "last_beat", "start", "end")
 _FIGURES = ("v_alt", "k_score", "band_noise", "bad_share")
 _OUTPUTS = {
     "meets_criteria": per_window("clinical criteria for alternans are met", "1", dtype="bool"),
@@ -58,28 +60,29 @@ def with_reading(result: xr.Dataset, criteria: Criteria) -> xr.Dataset:
     """Add each record's reading to the windows of `spectral`, lazily."""
     figures = (f"{dim}_{name}" for dim in ("lead", "vector") for name in _FIGURES)
     read = partial(_read, criteria, result["lead"].values.tolist())
-    return with_reduction(result, read, ("heart_rate", *_PLACE, *figures), _OUTPUTS)
+    return with_reduction(result, read, ("heart_rate", "start", "end", *figures), _OUTPUTS)
 
 
 def _read(criteria: Criteria, leads: list[str], **windows: Array) -> dict[str, Any]:
-    real = np.isfinite(windows["start"])
-    if not real.any():
+    if np.isnan(windows["start"]).all():
         return {}
-    alternating, clean = _channels(criteria, leads, windows)
-    rate = windows["heart_rate"][real]
-    *_, start_s, end_s = own_shares(*(windows[name][real] for name in _PLACE))
-    minute = np.searchsorted(end_s, start_s + SUSTAINED_S, side="right")
+    alternating, readable, clean = _channels(criteria, leads, windows)
+    rate, centre_s = windows["heart_rate"], (windows["start"] + windows["end"]) / 2
+    minute = np.searchsorted(centre_s, centre_s + SUSTAINED_S, side="right")
 
     def held_for_a_minute(condition: Array) -> Array:
         """The lowest rate in the minute from each window on, if the condition holds throughout."""
-        return over_runs(np.minimum, np.where(condition[real], rate, np.nan), minute)
+        return over_runs(np.minimum, np.where(condition, rate, np.nan), minute)
 
     meets = alternating.any(axis=1)
     negative_bpm = np.fmax.reduce(held_for_a_minute(clean & ~meets))
-    # Alternans is sustained if it is there at a higher rate than any at which it is surely not.
-    held = np.array([held_for_a_minute(channel) for channel in alternating.T])
-    sustained = np.fmax.reduce(held, axis=None) > np.nan_to_num(negative_bpm)
-    onset_bpm = np.fmax(np.nanmin(held), negative_bpm) if sustained else np.nan
+    onset_bpm = np.nan
+    for shows, known in zip(alternating.T, readable.T, strict=True):
+        held_bpm = held_for_a_minute(shows)
+        high_enough = held_bpm > np.nan_to_num(negative_bpm) - _SAME_RATE_BPM
+        candidates = np.fmax(held_bpm[high_enough], negative_bpm)
+        n_shown, n_known = (_at_or_above(rate[these], candidates) for these in (shows, known))
+        onset_bpm = np.fmin.reduce(candidates[n_shown >= _CONSISTENT * n_known], initial=onset_bpm)
     reading = Reading.NEGATIVE if negative_bpm >= MIN_NEGATIVE_BPM else Reading.INDETERMINATE
     return {
         "meets_criteria": meets,
@@ -89,20 +92,25 @@ def _read(criteria: Criteria, leads: list[str], **windows: Array) -> dict[str, A
     }
 
 
+def _at_or_above(rates: Array, levels: Array) -> Array:
+    return np.asarray(len(rates) - np.searchsorted(np.sort(rates), levels - _SAME_RATE_BPM))
+
+
 def _channels(
     criteria: Criteria, leads: list[str], windows: dict[str, Array]
-) -> tuple[Array, Array]:
-    """Alternans per window and channel (a vector lead, or two chest leads), and clean windows."""
-    shows, quiet = {}, {}
-    for dim in ("lead", "vector"):
-        v_alt, k_score, noise, bad_share = (windows[f"{dim}_{name}"] for name in _FIGURES)
-        few_bad = bad_share < MAX_BAD_SHARE
-        shows[dim] = few_bad & (v_alt >= criteria.min_v_alt_uv) & (k_score >= criteria.min_k_score)
-        quiet[dim] = few_bad & (noise <= criteria.max_noise_uv)
-    channels, clean = [*shows["vector"].T], quiet["vector"][:, -1]
-    if criteria.any_lead:
-        return np.column_stack([*channels, shows["lead"]]), clean | quiet["lead"].any(axis=1)
-    for pair in pairwise(CHEST):
-        if set(pair) <= set(leads):
-            channels.append(shows["lead"][:, [leads.index(lead) for lead in pair]].all(axis=1))
-    return np.column_stack(channels), clean
+) -> tuple[Array, Array, Array]:
+    """Per window and channel, alternans and few enough bad beats; and which windows are clean.
+
+    A channel is a vector lead, or two adjacent chest leads.
+    """
+    v_alt, k_score, noise, bad_share = (
+        np.column_stack([windows[f"lead_{name}"], windows[f"vector_{name}"]]) for name in _FIGURES
+    )
+    readable = bad_share < MAX_BAD_SHARE
+    shows = readable & (v_alt >= criteria.min_v_alt_uv) & (k_score >= criteria.min_k_score)
+    quiet = readable & (noise <= criteria.max_noise_uv)
+    alone = range(0 if criteria.any_lead else len(leads), shows.shape[1])
+    pairs = [list(map(leads.index, pair)) for pair in pairwise(CHEST) if set(pair) <= set(leads)]
+    first, second = np.transpose([*zip(alone, alone, strict=True), *pairs])
+    clean = quiet[:, -1] | (criteria.any_lead & quiet[:, : len(leads)].any(axis=1))  # VM is last
+    return shows[:, first] & shows[:, second], readable[:, first] & readable[:, second], clean

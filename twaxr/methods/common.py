@@ -34,6 +34,8 @@ def run_method(
     layout: Layout,
     parameters: Mapping[str, Any],
     *,
+    smallest_p: float = 0,
+    support: int = 0,
     own: Mapping[str, Variable] | None = None,
     labels: Mapping[str, Array] | None = None,
     constants: Mapping[str, da.Array] | None = None,
@@ -43,7 +45,8 @@ def run_method(
 
     The kernel gives `status`, `statistic`, `waveform`, `noise` and its `own` variables, and
     either `p_value`, if `alpha` is among the `parameters`, or `detected`. `then` adds what takes
-    all of a record's windows. `labels` and `constants` are as in `map_windows`.
+    all of a record's windows. `smallest_p` and `support` are as in `with_episodes`, and `labels`
+    and `constants` as in `map_windows`.
     """
     require_fraction("min_usable", parameters["min_usable"], or_one=True)
     if "alpha" in parameters:
@@ -53,8 +56,7 @@ def run_method(
     complete = partial(_complete, kernel, alpha)
     result = map_windows(complete, beats, layout, outputs, labels, constants)
     result = then(result) if then else result
-    smallest_p = 1 / (1 + parameters["shuffles"]) if "shuffles" in parameters else 0
-    result = with_episodes(result, alpha, smallest_p, parameters.get("window", 0))
+    result = with_episodes(result, alpha, smallest_p, support)
     result = result.assign(map_beats(_describe, beats, {n: RECORD_VARIABLES[n] for n in _FACTS}))
     for name in ("error", "notes"):
         if name in ds and set(ds[name].dims) <= {"record"}:

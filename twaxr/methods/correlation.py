@@ -10,6 +10,7 @@ from twaxr.jit import kernel
 from twaxr.methods.beat_to_beat import Matrix, local_noise, run_beat_to_beat
 from twaxr.methods.common import options_of
 from twaxr.schema import Array, per_window
+from twaxr.segments.choice import in_long_runs
 from twaxr.windows.sliding import Values
 
 _NEAR_BEATS = 12
@@ -76,18 +77,13 @@ def correlation(
 
 def swinging(deviation: Array, swing_beats: int) -> Array:
     """Where a (lead, beat) series keeps one sign for at least `swing_beats` in a row."""
-    fresh = np.ones(deviation.shape, bool)
-    fresh[:, 1:] = ~(deviation[:, 1:] * deviation[:, :-1] > 0)
-    run = np.cumsum(fresh).reshape(fresh.shape)
-    return np.asarray(np.bincount(run.ravel())[run] >= swing_beats)
+    return in_long_runs(deviation > 0, swing_beats) | in_long_runs(deviation < 0, swing_beats)
 
 
 def _estimate(window: int, swing_beats: int, matrix: Matrix) -> Values:
     x, rows = matrix.x, matrix.rows
-    # Gaps lie above and below in turn, and as many beats are even as odd, or else the median
-    # would jump to one of the two alternating shapes.
-    beyond = np.where(np.isnan(x[..., 0]).cumsum(axis=1) % 2, np.inf, -np.inf).astype(x.dtype)
-    template = _medians(np.where(np.isnan(x), beyond[..., None], x), min(window, x.shape[1]) // 2)
+    # One median of all would jump to whichever of the two shapes had one more beat.
+    template = _parity_medians(np.nan_to_num(x, nan=np.inf), min(window, x.shape[1]) // 2)
     template[~np.isfinite(template)] = 0
     template *= matrix.in_st_t
     energy = np.einsum("lbs,lbs->lb", template, template)
@@ -106,23 +102,35 @@ def _estimate(window: int, swing_beats: int, matrix: Matrix) -> Values:
 
 
 @kernel
-def _medians(x: Array, half: int) -> Array:
-    """The median of the 2 * `half` beats around each; at the ends, of the first or last such."""
+def _parity_medians(x: Array, half: int) -> Array:
+    """The mean of the even and the odd median of the 2 * `half` beats around each beat.
+
+    At the ends it is that of the first or last such beats. Unknown beats are infinite.
+    """
     n_leads, n_beats, n_samples = x.shape
-    out, ranked = np.empty(x.shape), np.empty(2 * half, x.dtype)
+    out, ranked = np.zeros(x.shape), np.empty((2, half), x.dtype)
     for lead in range(n_leads):
         for sample in range(n_samples):
             series = x[lead, :, sample]
             for beat in range(2 * half):
-                _settle(ranked[: beat + 1], beat, series[beat])
+                _settle(ranked[beat % 2, : beat // 2 + 1], beat // 2, series[beat])
             for beat in range(n_beats):
                 if half < beat <= n_beats - half:
-                    place = 0
-                    for value in ranked:
-                        place += value < series[beat - half - 1]
-                    _settle(ranked, place, series[beat + half - 1])
-                out[lead, beat, sample] = (np.float64(ranked[half - 1]) + ranked[half]) / 2
+                    old, new = beat - half - 1, beat + half - 1
+                    _settle(ranked[old % 2], _below(ranked[old % 2], series[old]), series[new])
+                for own in ranked:
+                    n_known = half if own[-1] < np.inf else _below(own, np.inf)
+                    middle = np.float64(own[max(n_known - 1, 0) // 2]) + own[n_known // 2]
+                    out[lead, beat, sample] += middle / 4
     return out
+
+
+@kernel
+def _below(values: Array, bound: float) -> int:
+    count = 0
+    for i in range(len(values)):
+        count += values[i] < bound
+    return count
 
 
 @kernel

@@ -97,7 +97,9 @@ def iaa(
         labels={"band": bands},
     )
     kernel = partial(_detect, st_t_ms, min_usable, max_rate_range_bpm, test)
-    return run_method("iaa", kernel, ds, layout, parameters, own=_OWN, then=indices)
+    return run_method(
+        "iaa", kernel, ds, layout, parameters, smallest_p=test.smallest_p, own=_OWN, then=indices
+    )
 
 
 def average_alternans(waveform: Array, in_st_t: Array) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ import re
 from dataclasses import asdict
 from functools import partial
 from inspect import signature
-from typing import Protocol
+from typing import Any, Protocol
 
 import xarray as xr
 
@@ -75,15 +75,14 @@ def llr(
     """
     layout, parameters = checked_options(window, step, st_t_ms, min_usable)
     test = SurrogateTest.checked(alpha, shuffles, seed)
-    kernel, options = (
-        partial(_detect, projection, st_t_ms, min_usable, test),
-        parameters | asdict(test),
-    )
-    if projection is None:
-        return run_method("llr", kernel, ds, layout, options, own=_per("lead"))
-    require_choice("projection", projection, PROJECTIONS)
-    options["projection"] = projection
-    return run_method(f"{projection}-llr", kernel, ds, layout, options, own=COMPONENT_VARIABLES)
+    parameters = {**parameters, **asdict(test)}
+    name, own = "llr", _per("lead")
+    if projection is not None:
+        require_choice("projection", projection, PROJECTIONS)
+        name, own = f"{projection}-llr", COMPONENT_VARIABLES
+        parameters["projection"] = projection
+    kernel = partial(_detect, projection, st_t_ms, min_usable, test)
+    return run_method(name, kernel, ds, layout, parameters, smallest_p=test.smallest_p, own=own)
 
 
 class _Scheme(Protocol):
@@ -102,16 +101,17 @@ class _Scheme(Protocol):
 
 
 def _after(projection: str, words: str) -> _Scheme:
-    """`llr` with its projection fixed, as a function with a signature and a docstring."""
-    scheme = partial(llr, projection=projection)
+    """`llr` with its projection fixed, and its signature and docstring otherwise."""
+
+    def scheme(ds: xr.Dataset, **options: Any) -> xr.Dataset:
+        return llr(ds, projection=projection, **options)
+
     whole = signature(llr)
     others = [option for option in whole.parameters.values() if option.name != "projection"]
     details = re.sub(r" *projection : .*\n.*\n", "", str(llr.__doc__).partition("\n")[2])
-    vars(scheme).update(
-        __name__=f"{projection}_llr",
-        __signature__=whole.replace(parameters=others),
-        __doc__=f"LLR after {words} (Monasterio 2010).\n{details}",
-    )
+    scheme.__name__ = scheme.__qualname__ = f"{projection}_llr"
+    scheme.__doc__ = f"LLR after {words} (Monasterio 2010).\n{details}"
+    vars(scheme)["__signature__"] = whole.replace(parameters=others)
     return scheme
 
 

@@ -119,6 +119,7 @@ def matched_filter(
         ds,
         Layout(length, spacing),
         as_parameters(window=length, step=spacing) | asdict(options) | asdict(test),
+        smallest_p=test.smallest_p,
         own=_OWN,
         labels={"phase": PHASE},
         then=partial(with_reduction, function=_means, inputs=_FIGURES, outputs=_MEANS),

@@ -90,6 +90,8 @@ def mma(
         ds,
         Layout(interval, interval, history=window),
         parameters | {"min_usable": min_usable},
+        smallest_p=test.smallest_p,
+        support=window,
         then=partial(with_reduction, function=_largest, inputs=["amplitude"], outputs=_LARGEST),
     )
 
@@ -134,7 +136,11 @@ def _detect(
     begin = intervals.starts[stack.status == WindowStatus.OK, None]
     n_fresh = np.sum(stack.counted & (stack.beats >= begin), axis=1)
     n_own = np.minimum(stack.beats[:, -1] + 1 - begin[:, 0], window)
-    stack = stack.refusing(n_fresh < min_usable * n_own, WindowStatus.TOO_FEW_USABLE_BEATS)
+    # At the start of a record they would still be mostly one noisy beat each.
+    unsettled = stack.counted.sum(axis=1) < min_usable * window
+    stack = stack.refusing(
+        unsettled | (n_fresh < min_usable * n_own), WindowStatus.TOO_FEW_USABLE_BEATS
+    )
     if not stack:
         return {"status": stack.status}
 

@@ -1,6 +1,7 @@
 """The projections on their own."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -74,7 +75,7 @@ def project(
 
 def checked_options(
     window: int, step: int | None, st_t_ms: float, min_usable: float
-) -> tuple[Layout, dict[str, float]]:
+) -> tuple[Layout, dict[str, Any]]:
     """The layout for the options that all users of projections have, and their values."""
     require_count("window", window, MIN_WINDOW)
     require_duration(st_t_ms)

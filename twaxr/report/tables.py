@@ -173,6 +173,8 @@ def _why_unjudged(record: Record, attrs: dict[Any, Any]) -> str:
         return f"It is shorter than a window of {attrs['window_s']} s; see --window, or window_s."
     if not record["n_windows"] or n_beats < attrs.get("window", 0):
         return f"It has too few beats ({n_beats}) for a window of {attrs['window']}; see --window."
+    if "min_beats" in attrs and n_beats < attrs["window"] + attrs["min_beats"]:
+        return f"It has too few beats ({n_beats}) for an episode of {attrs['min_beats']}."
     if np.any(record["status"] == WindowStatus.UNSTEADY_RATE):
         return "No window with enough usable beats has a steady rate; see max_rate_range_bpm."
     return (
@@ -182,7 +184,7 @@ def _why_unjudged(record: Record, attrs: dict[Any, Any]) -> str:
 
 
 def _episode_rows(record: Record, method: str) -> Iterator[dict[str, Any]]:
-    place = (record[name] for name in ("first_beat", "last_beat", "start", "end"))
+    place = (record[name] for name in ("first_beat", "last_beat", "start", "end", "heart_rate"))
     first_beat, last_beat, start_s, end_s = own_shares(*place)
     peaks = np.flatnonzero(record["episode_peak"])
     for windows, peak in zip(episode_windows(record["episode"]), peaks, strict=True):

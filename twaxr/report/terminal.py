@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from twaxr.report.tables import RECORD_COLUMNS
 from twaxr.store.layout import FORMAT_KEY
 from twaxr.store.read import unfinished
 
@@ -21,24 +22,11 @@ _TEXT_COLUMNS = ("record", "method", "alternans", "lead", "leads", "true lead", 
 
 
 def print_verdicts(records: pd.DataFrame, out: Path) -> None:
-    """The rows of records.csv in brief. If there are many, the largest alternans come first."""
-    shown = records
-    if len(records) > MAX_ROWS:
-        shown = records.sort_values("amplitude_uv", ascending=False, kind="stable")
-    rows = [
-        (
-            row["record"],
-            row["method"],
-            _verdict(row),
-            _format(row["amplitude_uv"] or None, ".1f"),
-            _format(row["lead"]),
-            _clock(row["peak_time_s"]),
-            _format(row["p_value"], ".1g"),
-            _format(row["usable_fraction"], ".0%"),
-        )
-        for row in shown.to_dict("records")
-    ]
-    _print_table(("record", "method", "alternans", "uV", "lead", "peak at", "p", "usable"), rows)
+    """The rows of records.csv in brief."""
+    if len(records) > MAX_ROWS and records["method"].nunique() > 1:
+        _print_agreement(records)
+    else:
+        _print_each(records)
     _print_remarks(_reasons(records))
     _print_remarks(records.set_index("record")["notes"].dropna().items())
     for method, own in records.groupby("method", sort=False):
@@ -95,6 +83,47 @@ def print_comparison(records: pd.DataFrame, out: Path | None) -> None:
     pairs = [f"{side}\n{what}" for what in ("uV", "lead", "span") for side in ("true", "found")]
     _print_table(("record", "alternans", *pairs), rows)
     _print_line(f"Records and results are in {out}" if out else "Add -o DIR to keep the files.")
+
+
+def _print_each(records: pd.DataFrame) -> None:
+    """A row per record and method. If there are many, the largest alternans come first."""
+    shown = records
+    if len(records) > MAX_ROWS:
+        shown = records.sort_values("amplitude_uv", ascending=False, kind="stable")
+    rows = [
+        (
+            row["record"],
+            row["method"],
+            _verdict(row),
+            _format(row["amplitude_uv"] or None, ".1f"),
+            _format(row["lead"]),
+            _clock(row["peak_time_s"]),
+            _format(row["p_value"], ".1g"),
+            _format(row["usable_fraction"], ".0%"),
+        )
+        for row in shown.to_dict("records")
+    ]
+    _print_table(("record", "method", "alternans", "uV", "lead", "peak at", "p", "usable"), rows)
+    named = ((f"{row['record']} ({row['method']})", row) for row in shown.to_dict("records"))
+    _print_remarks((name, _own_figures(row)) for name, row in named)
+
+
+def _print_agreement(records: pd.DataFrame) -> None:
+    """A row per record, for how far the methods agree; those that most find come first."""
+    rows = []
+    for record, own in records.groupby("record", sort=False):
+        found = own[own["detected"].fillna(False)]
+        size, judged = _format(found["amplitude_uv"].median(), ".1f"), own["detected"].count()
+        rows.append(
+            (len(found), (str(record), f"{len(found)} of {judged}", size, _some(found["method"])))
+        )
+    rows.sort(key=lambda row: -row[0])
+    _print_table(("record", "found by", "median uV", "method"), [cells for _, cells in rows])
+
+
+def _own_figures(row: dict[Any, Any]) -> str:
+    own = {name: v for name, v in row.items() if name not in RECORD_COLUMNS and pd.notna(v)}
+    return ", ".join(f"{n} {round(v, 2) if isinstance(v, float) else v}" for n, v in own.items())
 
 
 def _reasons(records: pd.DataFrame) -> Iterator[tuple[str, str]]:

@@ -5,6 +5,9 @@ import numpy as np
 from twaxr.jit import kernel
 from twaxr.schema import Array, WindowStatus
 
+# Of the beats needed. Every second beat alone, as in bigeminy, tells nothing.
+_SCARCE = 0.25
+
 
 def status_of(judged: Array) -> Array:
     """The status of windows that are `judged`, or else have too few usable beats."""
@@ -17,9 +20,18 @@ def count_between(good: Array, starts: Array, stops: Array) -> Array:
     return np.asarray(counts[:, stops] - counts[:, starts]).T
 
 
-def has_both_parities(n_first: Array, n_second: Array, needed: Array | float) -> Array:
-    """Whether neither parity is scarce. Every second beat alone, as in bigeminy, tells nothing."""
-    return np.asarray(np.minimum(n_first, n_second) >= needed / 4)
+def have_enough(good: Array, starts: Array, stops: Array, needed: Array | float) -> Array:
+    """Per (window, lead), whether `needed` beats are `good`, and neither parity is scarce."""
+    second = np.arange(good.shape[1]) % 2 == 1
+    counts = np.array([count_between(good & own, starts, stops) for own in (~second, second)])
+    least = np.reshape(needed, (-1, 1))
+    return np.asarray((counts.sum(axis=0) >= least) & (counts.min(axis=0) >= _SCARCE * least))
+
+
+def in_long_runs(good: Array, length: int) -> Array:
+    """For (lead, beat), whether it is one of at least `length` `good` beats in a row."""
+    run = np.cumsum(np.diff(good, axis=1, prepend=False)).reshape(good.shape) * good
+    return np.asarray(good & (np.bincount(run.ravel())[run] >= length))
 
 
 def runs_of(usable: Array, length: int) -> Array:
@@ -33,7 +45,7 @@ def runs_of(usable: Array, length: int) -> Array:
 
 @kernel
 def choose_leads(good: Array, starts: Array, stops: Array, needed: Array) -> Array:
-    """Per (window, lead), a set of leads that are all `good` at `needed` beats; none if refused.
+    """Per (window, lead), a set of leads that `have_enough` beats in common; none if refused.
 
     The worst leads are given up one by one, until enough beats are left.
     """
@@ -52,7 +64,9 @@ def choose_leads(good: Array, starts: Array, stops: Array, needed: Array) -> Arr
                 fewest = min(fewest, counts[used])
                 for i in range(length):
                     shared[i] &= own[used, i]
-            if fewest == np.inf or shared.sum() >= needed[window]:
+            n_shared, n_second = shared.sum(), shared[1::2].sum()
+            balanced = min(n_second, n_shared - n_second) >= _SCARCE * needed[window]
+            if fewest == np.inf or (n_shared >= needed[window] and balanced):
                 break
             for lead in range(len(good)):  # leads that are bad alike go together, in any order
                 leads[lead] = counts[lead] > fewest

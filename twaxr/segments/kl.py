@@ -7,6 +7,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.base import tokenize
 
 from twaxr.dataset import like_input, standardise
 from twaxr.errors import UsageError, require_count
@@ -92,7 +93,7 @@ def checked_basis(basis: Basis, n_components: int) -> tuple[da.Array, str]:
     require_count("n_components", n_components, 1, MAX_COMPONENTS)
     if basis is None:
         return da.from_array(fixed_basis()[:n_components], chunks=-1), "fixed"
-    origin = "trained"
+    origin = f"trained, digest {tokenize(basis)[:8]}"
     if isinstance(basis, str | os.PathLike):
         origin, basis = Path(basis).name, _load(basis)
     if not (

@@ -43,6 +43,11 @@ class SurrogateTest:
         require_count(f"With alpha {alpha:g}, shuffles", shuffles, fewest, _MOST_SHUFFLES)
         return cls(alpha, shuffles, seed)
 
+    @property
+    def smallest_p(self) -> float:
+        """The p-value when no shuffle reaches the statistic."""
+        return 1 / (1 + self.shuffles)
+
     def run(self, statistic: Statistic, stack: Stack) -> tuple[Array, Array]:
         """The (window, channel) statistic, and its p-value against each shuffle's largest.
 

@@ -9,7 +9,7 @@ import numpy as np
 from twaxr.jit import kernel
 from twaxr.schema import Array, WindowStatus
 from twaxr.segments import st_t
-from twaxr.segments.choice import choose_leads, count_between, has_both_parities, runs_of, status_of
+from twaxr.segments.choice import choose_leads, have_enough, runs_of, status_of
 from twaxr.windows.layout import Windows
 
 FEWEST_BEATS = 8
@@ -36,10 +36,7 @@ class Stack:
             runs_of(windows.usable, run),
         )
         needed = np.maximum(np.ceil(min_usable * (stops - starts)), FEWEST_BEATS).astype(int)
-        if shared:
-            leads = choose_leads(good, starts, stops, needed)
-        else:
-            leads = count_between(good, starts, stops) >= needed[:, None]
+        leads = (choose_leads if shared else have_enough)(good, starts, stops, needed)
 
         beats = starts[:, None] + np.arange(np.max(windows.stops - starts))
         inside = beats < windows.stops[:, None]
@@ -48,8 +45,6 @@ class Stack:
         if shared:
             usable = (usable | ~leads[:, :, None]).all(axis=1, keepdims=True)
         usable = usable & leads[:, :, None]
-        counts = usable[..., ::2].sum(axis=2), usable[..., 1::2].sum(axis=2)
-        usable &= has_both_parities(*counts, needed[:, None])[..., None]
         judged = usable.any(axis=(1, 2))
         return cls(windows, status_of(judged), beats[judged], usable[judged])
 
