@@ -78,6 +78,9 @@ def analyze(
     config: Annotated[
         Path | None, Option(metavar="FILE", help="A TOML file of parameters, a table per method.")
     ] = None,
+    no_gates: Annotated[
+        bool, Option("--no-gates", help="Judge windows whatever else alternates, as papers do.")
+    ] = False,
     annotator: Annotator = None,
     baseline: Baseline = None,
     leads: Leads = None,
@@ -102,7 +105,7 @@ def analyze(
             window=window,
             step=step,
             alpha=alpha,
-            parameters=parse_settings(settings or ()),
+            parameters=parse_settings([*["gates=false"] * no_gates, *(settings or ())]),
             config=config,
             annotator=annotator,
             baseline=baseline,

@@ -5,12 +5,13 @@ import xarray as xr
 
 from twaxr.blocks import blank_block
 from twaxr.errors import UsageError
-from twaxr.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS, Array, coordinates
+from twaxr.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS, Array, BeatType, coordinates
 
-INPUTS = ("ecg", "usable", "time", "rr")
+INPUTS = ("ecg", "usable", "time", "rr", "beat_type", "pq_level")
 HOW_TO_MASK = "To leave beats out, use ds.assign(usable=ds.usable & keep), not ds.where(keep)."
 
 _SELECTABLE = ("record", "lead")
+_OPTIONAL = {"beat_type": np.uint8(BeatType.NORMAL), "pq_level": np.float32(0)}  # for the gates
 
 
 def standardise(ds: xr.Dataset) -> xr.Dataset:
@@ -18,6 +19,7 @@ def standardise(ds: xr.Dataset) -> xr.Dataset:
 
     Chunks along `beat` stay as `ecg` has them. Nothing is computed.
     """
+    ds = ds.assign({name: value for name, value in _OPTIONAL.items() if name not in ds})
     _check_labels(ds)
     labels = {dim: np.atleast_1d(ds[dim].values) for dim in BEAT_VARIABLES["ecg"].dims}
     beat_chunks = ds["ecg"].variable.chunksizes.get("beat", CHUNK_BEATS)

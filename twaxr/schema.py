@@ -51,6 +51,13 @@ class WindowStatus(IntEnum):
     OK = 1
     TOO_FEW_USABLE_BEATS = 2
     UNSTEADY_RATE = 3
+    ECTOPY = 4
+    FIBRILLATION = 5
+    RR_ALTERNANS = 6
+    BASELINE_SWAY = 7
+    BREATHING = 8
+    QRS_ALTERNANS = 9
+    WITHIN_VARIATION = 10
 
 
 @dataclass(frozen=True)

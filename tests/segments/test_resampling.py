@@ -13,7 +13,9 @@ def stack_of(n_windows, n_beats, bad=()):
     total = n_windows * n_beats
     usable, starts = ~np.isin(np.arange(total), bad)[None], np.arange(0, total, n_beats)
     beats = np.zeros((1, total, 1)), usable, np.arange(total) * 0.8, np.full(total, 0.8)
-    return Stack.of(Windows(*beats, ("II",), 0, starts, starts + n_beats), 0.5, shared=True)
+    return Stack.of(
+        Windows(*beats, None, None, ("II",), 0, 0, starts, starts + n_beats), 0.5, shared=True
+    )
 
 
 def orders_drawn(stack, test):

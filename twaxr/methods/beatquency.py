@@ -62,6 +62,7 @@ def beatquency(
     n_components: int = 4,
     joint_components: int = 2,
     min_usable: float = 0.7,
+    gates: bool = True,
 ) -> xr.Dataset:
     """KL transform and beatquency spectrum, for periods 2 and 4 (Laguna 1996).
 
@@ -90,6 +91,8 @@ def beatquency(
         How many of them each lead gives to the joint criterion.
     min_usable : float, default 0.7
         A lead is refused unless this share of its beats is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------
@@ -105,12 +108,13 @@ def beatquency(
     require_count("joint_components", joint_components, 1)
     rule = _Rule(threshold, criterion, min(joint_components, n_components))
     parameters = as_parameters(window=length, step=spacing) | vars(rule)
+    parameters |= {"basis": origin, "n_components": n_components}
     return run_method(
         "beatquency",
         partial(_detect, rule, min_usable),
         ds,
         Layout(length, spacing, context=BRIDGE_REACH),
-        parameters | {"basis": origin, "n_components": n_components, "min_usable": min_usable},
+        parameters | {"min_usable": min_usable, "gates": gates},
         own=_OWN,
         labels={"component": np.arange(n_components), "frequency": FREQUENCY},
         constants={"basis": functions},

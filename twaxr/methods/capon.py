@@ -34,6 +34,7 @@ def capon(
     st_t_ms: float = 300,
     replace: str = "neighbours",
     min_usable: float = 0.5,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Capon filtering, beat to beat (Martinez and others).
 
@@ -64,6 +65,8 @@ def capon(
         Interpolate a bad beat between the nearest good beats, or the nearest of its own parity.
     min_usable : float, default 0.5
         A beat is refused unless this share of the filter's beats is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------
@@ -89,6 +92,7 @@ def kl_capon(
     st_t_ms: float = 300,
     replace: str = "neighbours",
     min_usable: float = 0.5,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Capon filtering of KL coefficients, beat to beat (Martinez and others).
 
@@ -123,6 +127,8 @@ def kl_capon(
         Interpolate a bad beat between the nearest good beats, or the nearest of its own parity.
     min_usable : float, default 0.5
         A beat is refused unless this share of the filter's beats is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """What all methods do alike, around their kernels."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,8 @@ import xarray as xr
 
 from twaxr.dataset import like_input, standardise
 from twaxr.episodes import with_episodes
-from twaxr.errors import require_fraction
+from twaxr.errors import require_flag, require_fraction
+from twaxr.gates.status import CONTEXT, gated
 from twaxr.schema import (
     RECORD_VARIABLES,
     WINDOW_VARIABLES,
@@ -49,11 +51,13 @@ def run_method(
     and `constants` as in `map_windows`.
     """
     require_fraction("min_usable", parameters["min_usable"], or_one=True)
+    require_flag("gates", parameters["gates"])
     if "alpha" in parameters:
         require_fraction("alpha", parameters["alpha"])
     alpha, beats = parameters.get("alpha"), standardise(ds)
     outputs = {name: WINDOW_VARIABLES[name] for name in _COMMON} | dict(own or {})
-    complete = partial(_complete, kernel, alpha)
+    complete = partial(_complete, kernel, alpha, parameters["gates"])
+    layout = replace(layout, context=max(layout.context, CONTEXT))
     result = map_windows(complete, beats, layout, outputs, labels, constants)
     result = then(result) if then else result
     result = with_episodes(result, alpha, smallest_p, support)
@@ -70,15 +74,24 @@ def options_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if name != "ds"}
 
 
-def _complete(kernel: Kernel, alpha: float | None, windows: Windows, **constants: Array) -> Values:
-    """Add what follows from a kernel's outputs, so that every method is on one scale."""
+def _complete(
+    kernel: Kernel, alpha: float | None, gates: bool, windows: Windows, **constants: Array
+) -> Values:
+    """Add what follows from a kernel's outputs: one scale for every method, and the same gates."""
     values = kernel(windows, **constants)
-    if np.any(values["status"] == WindowStatus.OK):
+    status = values.pop("status")
+    judged = status == WindowStatus.OK
+    amplitude, claimed = np.full(len(status), np.nan), np.zeros(len(status), bool)
+    if judged.any():
         values["lead_amplitude"] = np.abs(values["waveform"]).max(axis=2)
-        values["amplitude"] = np.fmax.reduce(values["lead_amplitude"], axis=1)
+        values["amplitude"] = amplitude[judged] = np.fmax.reduce(values["lead_amplitude"], axis=1)
         if alpha is not None:
             values["detected"] = values["p_value"] <= alpha
-    return values
+        claimed[judged] = values.get("detected", False)
+    if gates:
+        status = gated(windows, status, amplitude, claimed)
+    kept = status[judged] == WindowStatus.OK
+    return {name: per_window[kept] for name, per_window in values.items()} | {"status": status}
 
 
 def _describe(usable: Array, time: Array, rr: Array) -> dict[str, Any]:

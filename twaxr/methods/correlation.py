@@ -30,6 +30,7 @@ def correlation(
     st_t_ms: float = 300,
     replace: str = "parity",
     min_usable: float = 0.5,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Correlation with the median T wave, beat to beat (Burattini 1997).
 
@@ -59,6 +60,8 @@ def correlation(
         Interpolate a bad beat between the nearest good beats, or the nearest of its own parity.
     min_usable : float, default 0.5
         A beat is refused unless this share of the 12 beats around it is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------

@@ -24,6 +24,7 @@ def demodulation(
     st_t_ms: float = 300,
     replace: str = "neighbours",
     min_usable: float = 0.5,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Complex demodulation, beat to beat (Martinez 2000).
 
@@ -53,6 +54,8 @@ def demodulation(
         Interpolate a bad beat between the nearest good beats, or the nearest of its own parity.
     min_usable : float, default 0.5
         A beat is refused unless this share of the filter's beats is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------

@@ -4,23 +4,28 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from scipy.special import fdtrc
 
+from twaxr.detector.course import follow, landmarks
+from twaxr.detector.noise import whiten
+from twaxr.detector.scan import scan
+from twaxr.detector.scores import score_bumps
+from twaxr.detector.stretches import Stretches, stretch_length
+from twaxr.detector.waveform import estimate
 from twaxr.errors import require_count
-from twaxr.methods.common import run_method
-from twaxr.methods.gls_kernel import N_TESTED, fit_windows
-from twaxr.schema import RESOLUTION_UV, SAMPLE_MS, Array
-from twaxr.segments.choice import choose_leads, runs_of, status_of
+from twaxr.methods.common import options_of, run_method
+from twaxr.schema import RESOLUTION_UV, per_window
+from twaxr.segments.choice import choose_leads, status_of
 from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.sliding import Values
 
 MIN_WINDOW = 24
-MIN_TRIPLES = 14
+MIN_BEATS = 16
 
-# The PQ segment, then from the ST segment on. The QRS is left out.
-_CENTRES_MS = np.array([-104, -72, *range(88, 680, 32)])
-# Hann windows of 64 ms around the centres: a low-pass at 15.6 Hz that stays clear of the QRS.
-_SMOOTHER = np.cos(np.pi * np.clip((SAMPLE_MS - _CENTRES_MS[:, None]) / 64, -0.5, 0.5)) ** 2 / 4
+_OWN = {
+    "onset": per_window("time of the first alternating beat, if not the first", "s", dtype="f8"),
+    "offset": per_window("time of the last alternating beat, if not the last", "s", dtype="f8"),
+    "n_reversals": per_window("reversals of the phase", "1", dtype="int32"),
+}
 
 
 def gls(
@@ -30,13 +35,13 @@ def gls(
     step: int | None = None,
     alpha: float = 0.01,
     min_usable: float = 0.5,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Generalised least squares with whitened noise: the default detector.
 
-    For beat `k`, ``z = (-1)**k * (x[k] - (x[k-1] + x[k+1]) / 2)`` has the alternans, even minus
-    odd, as its mean. In each window the noise of `z` is modelled as (time) x (lead), and smooth
-    functions that vanish outside the ST-T are fitted to the mean. The statistic is the largest
-    squared singular value of their whitened coefficients.
+    The noise of a few hundred beats around each window is whitened across leads and along the
+    beat, and every value is weighted by its own noise. Smooth bumps in the ST-T are then fitted to
+    the alternation: steady, in half of the window, or reversing its phase after bad beats.
 
     Parameters
     ----------
@@ -49,74 +54,52 @@ def gls(
     alpha : float, default 0.01
         False-alarm rate, of a window for `detected` and of a record for `record_detected`.
     min_usable : float, default 0.5
-        A window is refused unless this share of its runs of three beats is usable.
+        A window is refused unless this share of its beats is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------
     xarray.Dataset
         Lazy, over record, window, lead and sample. `amplitude` is the peak of
         ``|even - odd|`` in microvolts, in the lead where it is largest, and `waveform` is that
-        difference. See docs/results.md for all variables.
+        difference, while alternans is on. `onset`, `offset` and `n_reversals` tell its course. See
+        docs/results.md for all variables.
 
     Examples
     --------
     >>> result = twaxr.gls(twaxr.open_store("beats.zarr"), window=128)  # doctest: +SKIP
     >>> result.twa.episodes()  # doctest: +SKIP
     """
+    parameters = options_of(locals())
     require_count("window", window, MIN_WINDOW)
-    step = window // 4 if step is None else step
-    parameters = {"window": window, "step": step, "alpha": alpha, "min_usable": min_usable}
-    return run_method("gls", partial(_detect, min_usable), ds, Layout(window, step), parameters)
+    parameters["step"] = step = window // 4 if step is None else step
+    layout = Layout(window, step, context=stretch_length(window))
+    return run_method("gls", partial(_detect, window, min_usable), ds, layout, parameters, own=_OWN)
 
 
-def null_tail(statistic: Array, n_leads: Array, dof: Array) -> Array:
-    """The chance that noise alone exceeds `statistic`.
-
-    With known noise the statistic is the largest eigenvalue of a Wishart matrix. A shifted
-    chi-squared of the same mean and variance has its bulk and its exponential tail, and turns
-    into a shifted F when the noise is estimated from `dof` degrees of freedom.
-    """
-    mean, variance = largest_root_moments(n_leads)
-    order = variance / 2
-    excess = np.maximum(statistic - (mean - order), 0)
-    return np.asarray(fdtrc(order, dof * order / mean, excess / order))
-
-
-def largest_root_moments(n_leads: Array) -> tuple[Array, Array]:
-    """Mean and variance of the largest squared singular value of a 4 x `n_leads` Gaussian matrix.
-
-    Exact for one lead; the terms for more are fitted to simulation, and hold to 2 % up to 32.
-    """
-    more = np.sqrt(n_leads) - 1
-    mean = N_TESTED - 1 + n_leads + 2.747 * more + 0.757 * more / (more + 1)
-    return mean, 2 * (N_TESTED - 1 + n_leads) + 2.99 * more - 1.08 * more**2
-
-
-def _detect(min_usable: float, windows: Windows) -> Values:
-    triples, starts, stops = runs_of(windows.usable, 3), windows.starts, windows.stops - 2
-    needed = np.maximum(np.ceil(min_usable * (stops - starts)), MIN_TRIPLES).astype(int)
-    leads = choose_leads(triples, starts, stops, needed)
+def _detect(length: int, min_usable: float, windows: Windows) -> Values:
+    # A beat needs a neighbour of its own parity, or its noise cannot be told.
+    padded = np.pad(windows.usable, [(0, 0), (2, 2)])
+    good = windows.usable & (padded[:, 4:] | padded[:, :-4])
+    needed = np.full(len(windows.starts), max(int(np.ceil(min_usable * length)), MIN_BEATS))
+    leads = choose_leads(good, windows.starts, windows.stops, needed)
     judged = np.asarray(leads.any(axis=1))
-    waveform, summary = fit_windows(
-        windows.ecg,
-        triples,
-        windows.rr_s,
-        windows.first_beat,
-        starts[judged],
-        stops[judged],
-        leads[judged],
-        _SMOOTHER,
-        _CENTRES_MS,
-        SAMPLE_MS,
-    )
-    statistic, n_leads, dof, noise_uv = summary.T
-    # Without noise, as in a simulation, rounding alone would be significant.
-    amplitude = np.fmax.reduce(np.abs(waveform), axis=(1, 2))
-    statistic = np.minimum(statistic, (amplitude / RESOLUTION_UV) ** 2)
+    if not judged.any():
+        return {"status": status_of(judged)}
+
+    starts = windows.starts[judged]
+    stretches = Stretches.around(windows, starts, length, leads[judged])
+    white = whiten(stretches, windows.leads)
+    scores = score_bumps(stretches, white)
+    finding = scan(stretches, scores)
+    course = follow(stretches, scores, finding)
+    waveform, noise_uv = estimate(stretches, white, scores, finding.bump, course)
     return {
         "status": status_of(judged),
-        "statistic": statistic,
-        "p_value": null_tail(statistic, n_leads, dof),
+        "statistic": finding.statistic,
+        "p_value": finding.p_value,
         "noise": np.maximum(noise_uv, RESOLUTION_UV),
         "waveform": waveform,
+        **landmarks(course, windows.time_s[starts[:, None] + np.arange(length)]),
     }

@@ -47,6 +47,7 @@ def iaa(
     shuffles: int | None = None,
     seed: int = 0,
     min_usable: float = 0.8,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Index of average alternans, also per heart-rate band (after Monasterio 2012).
 
@@ -76,6 +77,8 @@ def iaa(
         Seed of the shuffles.
     min_usable : float, default 0.8
         A window is refused unless this share of its pairs of neighbouring beats is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------
@@ -88,6 +91,7 @@ def iaa(
     require_count("band_bpm", band_bpm, 1, 100)
     test = SurrogateTest.checked(alpha, shuffles, seed)
     parameters |= {"max_rate_range_bpm": max_rate_range_bpm, "band_bpm": band_bpm, **asdict(test)}
+    parameters["gates"] = gates
     bands = np.arange(_RATES_BPM[0] // band_bpm * band_bpm, _RATES_BPM[1], band_bpm)
     indices = partial(
         with_reduction,

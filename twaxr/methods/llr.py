@@ -41,6 +41,7 @@ def llr(
     shuffles: int | None = None,
     seed: int = 0,
     min_usable: float = 0.5,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Laplacian likelihood ratio test on each lead (Monasterio 2010).
 
@@ -67,6 +68,8 @@ def llr(
         Seed of the shuffles.
     min_usable : float, default 0.5
         A window is refused unless this share of its pairs of neighbouring beats is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------
@@ -75,7 +78,7 @@ def llr(
     """
     layout, parameters = checked_options(window, step, st_t_ms, min_usable)
     test = SurrogateTest.checked(alpha, shuffles, seed)
-    parameters = {**parameters, **asdict(test)}
+    parameters = {**parameters, **asdict(test), "gates": gates}
     name, own = "llr", _per("lead")
     if projection is not None:
         require_choice("projection", projection, PROJECTIONS)
@@ -97,6 +100,7 @@ class _Scheme(Protocol):
         shuffles: int | None = ...,
         seed: int = ...,
         min_usable: float = ...,
+        gates: bool = ...,
     ) -> xr.Dataset: ...
 
 

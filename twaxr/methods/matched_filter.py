@@ -68,6 +68,7 @@ def matched_filter(
     shuffles: int | None = None,
     seed: int = 0,
     min_usable: float = 0.5,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Matched filter on even and odd templates, with a paired bootstrap (Rojo-Alvarez 2008).
 
@@ -99,6 +100,8 @@ def matched_filter(
         Seed of the bootstrap and the shuffles.
     min_usable : float, default 0.5
         A window is refused unless this share of its beats is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------
@@ -118,7 +121,10 @@ def matched_filter(
         partial(_detect, options, test),
         ds,
         Layout(length, spacing),
-        as_parameters(window=length, step=spacing) | asdict(options) | asdict(test),
+        as_parameters(window=length, step=spacing)
+        | asdict(options)
+        | asdict(test)
+        | {"gates": gates},
         smallest_p=test.smallest_p,
         own=_OWN,
         labels={"phase": PHASE},

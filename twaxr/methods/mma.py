@@ -35,6 +35,7 @@ def mma(
     shuffles: int | None = None,
     seed: int = 0,
     min_usable: float = 0.5,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Modified moving average, with a surrogate test (Nearing and Verrier 2002).
 
@@ -64,6 +65,8 @@ def mma(
         Seed of the shuffles.
     min_usable : float, default 0.5
         An interval is refused unless this share of its beats, and of its `window`, is usable.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------
@@ -89,7 +92,7 @@ def mma(
         partial(_detect, window, np.array([*update.values()], np.float32), min_usable, test),
         ds,
         Layout(interval, interval, history=window),
-        parameters | {"min_usable": min_usable},
+        parameters | {"min_usable": min_usable, "gates": gates},
         smallest_p=test.smallest_p,
         support=window,
         then=partial(with_reduction, function=_largest, inputs=["amplitude"], outputs=_LARGEST),

@@ -54,6 +54,7 @@ def spectral(
     max_noise_uv: float = 1.8,
     any_lead: bool = False,
     min_usable: float = 0.7,
+    gates: bool = True,
 ) -> xr.Dataset:
     """Spectral method, with the clinical reading (Smith 1988, Bloomfield 2002).
 
@@ -84,6 +85,8 @@ def spectral(
         leads cannot be negative, nor positive unless it has adjacent chest leads.
     min_usable : float, default 0.7
         A lead is refused unless this share of its beats is usable. The reading needs over 0.9.
+    gates : bool, default True
+        Refuse windows in which something else explains the alternation; see docs/gates.md.
 
     Returns
     -------

@@ -11,18 +11,28 @@ _DEPENDENT = 1e-5  # a mix of leads at unit power with less than this is a deriv
 _TIE = 1 - 1e-6
 
 
-def in_limb_plane(covariance: Array, leads: tuple[str, ...]) -> Array:
-    """A (window, lead, lead) covariance with the limb leads reduced to their two main axes.
+def limb_plane(covariance: Array, leads: tuple[str, ...]) -> Array:
+    """The (window, lead, lead) projector that reduces the limb leads to their two main axes.
 
     Six limb leads come from three electrodes. What else they hold is the rounding of the file,
     which in a quiet window is too large to tell from a true lead by its size.
     """
     limbs = np.flatnonzero(np.isin(leads, LIMB_LEADS))
-    if len(limbs) <= 2:
-        return covariance
-    plane = np.linalg.eigh(covariance[:, limbs[:, None], limbs])[1][..., -2:]
     projector = np.tile(np.eye(len(leads)), (len(covariance), 1, 1))
-    projector[:, limbs[:, None], limbs] = plane @ plane.mT
+    if n_derived(leads):
+        plane = np.linalg.eigh(covariance[:, limbs[:, None], limbs])[1][..., -2:]
+        projector[:, limbs[:, None], limbs] = plane @ plane.mT
+    return projector
+
+
+def n_derived(leads: tuple[str, ...]) -> int:
+    """How many dimensions `limb_plane` removes."""
+    return max(len(set(leads) & set(LIMB_LEADS)) - 2, 0)
+
+
+def in_limb_plane(covariance: Array, leads: tuple[str, ...]) -> Array:
+    """A (window, lead, lead) covariance without what `limb_plane` removes."""
+    projector = limb_plane(covariance, leads)
     return np.asarray(projector @ covariance @ projector)
 
 

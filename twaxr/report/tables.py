@@ -29,8 +29,19 @@ EPISODE_COLUMNS = {
 
 _WHOLE = "Select leads and beats before the method, or filter the table after it is made."
 _STATUS_NAMES = np.array([name.lower() for name in WindowStatus.__members__], object)
+_GATED = " (see docs/gates.md; --no-gates judges them anyway)"
+_REFUSALS = {
+    WindowStatus.UNSTEADY_RATE: "no steady rate (see max_rate_range_bpm)",
+    WindowStatus.ECTOPY: "frequent ectopic or abnormal beats",
+    WindowStatus.FIBRILLATION: "the irregular rhythm of atrial fibrillation",
+    WindowStatus.RR_ALTERNANS: "RR intervals that alternate" + _GATED,
+    WindowStatus.BASELINE_SWAY: "baseline sway at half the heart rate" + _GATED,
+    WindowStatus.BREATHING: "breathing at a quarter of the heart rate" + _GATED,
+    WindowStatus.QRS_ALTERNANS: "alternation of the QRS and hardly any of the T wave" + _GATED,
+    WindowStatus.WITHIN_VARIATION: "alternation too small beside the T wave's variation" + _GATED,
+}
 _COMMON = {*WINDOW_VARIABLES, *RECORD_VARIABLES, "error", "notes"}
-_UNIT_SUFFIXES = {"uV": "_uv", "min-1": "_bpm"}
+_UNIT_SUFFIXES = {"uV": "_uv", "min-1": "_bpm", "s": "_s"}
 
 Record = dict[str, Any]
 """One record's share of each variable of a result, as plain arrays and numbers."""
@@ -175,8 +186,11 @@ def _why_unjudged(record: Record, attrs: dict[Any, Any]) -> str:
         return f"It has too few beats ({n_beats}) for a window of {attrs['window']}; see --window."
     if "min_beats" in attrs and n_beats < attrs["window"] + attrs["min_beats"]:
         return f"It has too few beats ({n_beats}) for an episode of {attrs['min_beats']}."
-    if np.any(record["status"] == WindowStatus.UNSTEADY_RATE):
-        return "No window with enough usable beats has a steady rate; see max_rate_range_bpm."
+    counts = np.bincount(record["status"], minlength=len(WindowStatus))
+    if counts[list(_REFUSALS)].any():
+        status = max(_REFUSALS, key=counts.__getitem__)
+        share = f"{counts[status]} of {record['n_windows']}"
+        return f"No window could be judged; {share} have {_REFUSALS[status]}."
     return (
         f"No window has enough usable beats in a row ({record['usable_fraction']:.0%} of all "
         "beats are usable in the selected leads); the store's `rejection` tells why."
@@ -189,13 +203,26 @@ def _episode_rows(record: Record, method: str) -> Iterator[dict[str, Any]]:
     peaks = np.flatnonzero(record["episode_peak"])
     for windows, peak in zip(episode_windows(record["episode"]), peaks, strict=True):
         first, last = windows.start, windows.stop - 1
+        begin_s = _landmark(record, "onset", windows, first, start_s[first])
+        finish_s = _landmark(record, "offset", windows, last, end_s[last])
+        rate = record["heart_rate"] / 60
+        gained = (start_s[first] - begin_s) * rate[first] + (finish_s - end_s[last]) * rate[last]
         yield {
             "record": str(record["record"]),
             "method": method,
             "lead": record["lead"][peak],
-            "start_s": start_s[first],
-            "end_s": end_s[last],
-            "n_beats": last_beat[last] - first_beat[first] + 1,
+            "start_s": begin_s,
+            "end_s": finish_s,
+            "n_beats": last_beat[last] - first_beat[first] + 1 + round(gained),
             "amplitude_uv": record["amplitude"][peak],
             "heart_rate_bpm": 60 / np.nanmean(60 / record["heart_rate"][windows]),
         }
+
+
+def _landmark(record: Record, name: str, windows: slice, edge: int, default_s: float) -> float:
+    """An episode's onset or offset, if the method tells it in windows that overlap its `edge`."""
+    if name not in record:
+        return default_s
+    times_s = record[name][windows]
+    seen_s = times_s[(times_s >= record["start"][edge]) & (times_s <= record["end"][edge])]
+    return float(np.quantile(seen_s, 0.5, method="nearest")) if len(seen_s) else default_s

@@ -13,7 +13,7 @@ LONGEST_MS = 512
 
 _SHORTEST_MS = 96
 _T_END_MS_AT_60_BPM = 500
-_NEXT_QRS_MARGIN_MS = 96
+NEXT_QRS_MARGIN_MS = 96
 _SLOWEST_RR_S = 2  # keeps the longest ST-T and the low-pass around it inside the stored beat
 _LOW_PASS_REACH = 5
 
@@ -26,6 +26,11 @@ def require_duration(st_t_ms: float) -> None:
 def onset_ms(rr_s: Array) -> Array:
     """Where the ST-T begins: 40 + 1.3 sqrt(RR), all in milliseconds (Martinez 2000)."""
     return np.asarray(40 + 1.3 * np.sqrt(1000 * np.fmin(rr_s, _SLOWEST_RR_S)))
+
+
+def t_end_ms(rr_s: Array) -> Array:
+    """A time by which the T wave has ended at this rate."""
+    return np.asarray(_T_END_MS_AT_60_BPM * np.sqrt(rr_s))
 
 
 def to_position(time_ms: Array) -> Array:
@@ -45,8 +50,8 @@ def span(usual_rr_s: Array, short_rr_s: Array, st_t_ms: float | None) -> tuple[A
     short of the QRS that comes after `short_rr_s`.
     """
     first_ms = onset_ms(usual_rr_s)
-    wanted_ms = st_t_ms or np.minimum(_T_END_MS_AT_60_BPM * usual_rr_s**0.5 - first_ms, LONGEST_MS)
-    room_ms = 1000 * short_rr_s - _NEXT_QRS_MARGIN_MS - first_ms
+    wanted_ms = st_t_ms or np.minimum(t_end_ms(usual_rr_s) - first_ms, LONGEST_MS)
+    room_ms = 1000 * short_rr_s - NEXT_QRS_MARGIN_MS - first_ms
     length_ms = np.maximum(np.fmin(wanted_ms, room_ms), _SHORTEST_MS)
     first, count = np.round(to_position(first_ms)), np.ceil(length_ms / SAMPLE_STEP_MS)
     return first.astype(int), count.astype(int)

@@ -116,5 +116,7 @@ def _assemble(variable: str, rows: list[list[Array]]) -> Array:
         raise UsageError(f"time may be NaN only past the end of a record. {HOW_TO_MASK}")
     if variable == "time" and (np.diff(joined[0]) < 0).any():
         raise UsageError("time must rise from beat to beat; join recordings along record instead.")
+    if variable == "beat_type":
+        joined = np.nan_to_num(joined)
     declared = BEAT_VARIABLES[variable]
     return np.asarray(joined if "lead" in declared.dims else joined[0], declared.dtype)

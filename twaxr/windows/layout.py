@@ -137,8 +137,11 @@ class Windows:
     usable: Array  # (lead, beat); such a beat has all its samples and an RR interval
     time_s: Array
     rr_s: Array
+    beat_type: Array
+    pq_level: Array  # (lead, beat)
     leads: tuple[str, ...]
     first_beat: int  # the number of the first beat
+    offset: int  # and its position in the record
     starts: Array  # the position at which each window begins
     stops: Array  # and the one after its last beat
 
@@ -160,7 +163,10 @@ class Windows:
                 usable=np.ascontiguousarray(self.usable[:, beats]),
                 time_s=self.time_s[beats],
                 rr_s=self.rr_s[beats],
+                beat_type=self.beat_type[beats],
+                pq_level=self.pq_level[:, beats],
                 first_beat=self.first_beat + int(beats.start),
+                offset=self.offset + int(beats.start),
                 starts=starts - beats.start,
                 stops=stops - beats.start,
             )

@@ -121,6 +121,8 @@ def _run(
     usable: Array,
     time_s: Array,
     rr_s: Array,
+    beat_type: Array,
+    pq_level: Array,
     **constants: Array,
 ) -> list[tuple[Array, Values]]:
     """Values of the windows that start on the `own` beats, in parts, each with its ordinals."""
@@ -132,8 +134,15 @@ def _run(
         return []
     rr_s = np.where(rr_s > 0, rr_s, np.nan)
     usable &= np.isfinite(ecg.sum(axis=2) + rr_s)
-    beats = ecg[:, real], usable[:, real], time_s[real], rr_s[real]
-    windows = Windows(*beats, leads, first_number + first, starts, stops)
+    beats = (
+        ecg[:, real],
+        usable[:, real],
+        time_s[real],
+        rr_s[real],
+        beat_type[real],
+        pq_level[:, real],
+    )
+    windows = Windows(*beats, leads, first_number + first, first, starts, stops)
     parts, pending = [(ordinals, _describe(windows))], ordinals
     with single_threaded_blas():
         for batch in windows.batches(layout):

@@ -1,0 +1,1 @@
+"""The parts of the default detector, `gls`; docs/gls.md derives them."""

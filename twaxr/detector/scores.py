@@ -1,0 +1,120 @@
+"""How well each beat fits each of a family of bumps, and the noise of those fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twaxr.detector.noise import Whitened
+from twaxr.detector.steps import steps_of
+from twaxr.detector.stretches import SMOOTHER, Stretches
+from twaxr.schema import SAMPLE_MS, Array
+
+_FIRST_MS = 40
+_BUMPS = {0.35: 11, 0.55: 7, 0.8: 3}  # width as a share of the ST-T: how many across it
+# In cycles per beat below 0.5.
+_WIDE_BAND = 0.02, 0.13
+_NARROW_BAND = 0.016, 0.07
+# Real noise is neither flat over the band nor steady. This holds its false alarms at their level.
+_DOF_SHARE = 0.75
+# Power beyond this times that of the steps is alternans that comes, goes or reverses.
+_MOST_EXCESS = 2.5
+_NOISE_FREE = 0.02  # a component with less power has nothing but the ridge
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Over any run of beats, sum(score) / sqrt(sum(information)) has the same noise."""
+
+    bumps: Array  # (stretch, bump, sample)
+    design: Array  # (stretch, component, time, bump): the bumps, whitened
+    score: Array  # (stretch, beat, bump, component)
+    information: Array  # the same shape
+    covariance: Array  # (stretch, bump, component, component) of that noise
+    precision: Array  # its inverse
+    n_components: Array  # those that have noise
+    dof: Array  # of the covariance
+    likeness: Array  # (stretch, bump - 1): each one's correlation with the nearest before it
+
+
+def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
+    """Fit every bump to every beat, and measure the noise just below 0.5 cycles per beat."""
+    bumps = _bumps(stretches.end_ms)
+    design = white.whitener @ (SMOOTHER @ bumps.mT)[:, None]
+    weighted = white.z * white.weights
+    score, information = weighted @ design, white.weights @ design**2 + 1e-30
+
+    # Uneven weights would spread steady alternans over the bands.
+    steady = weighted.sum(axis=2) / (white.weights.sum(axis=2) + 1e-300)
+    rest = score - white.weights @ (steady[..., None] * design)
+    rest /= np.sqrt(information.mean(axis=2, keepdims=True))
+    wide, narrow = _in_band(rest, *_WIDE_BAND), _in_band(rest, *_NARROW_BAND)
+    covariance = wide @ wide.mT
+    of_steps = _step_covariance(stretches, white, design, information)
+    noisy = np.diagonal(of_steps, 0, 2, 3).mean(axis=1) > _NOISE_FREE
+    ridge = np.eye(noisy.shape[1]) * (~noisy + 1e-6)[:, None, None]
+    whitener, n_components = _whitener(covariance + ridge), noisy.sum(axis=1).clip(1)
+    # Noise may rise towards 0.5. All bumps together can tell that from few frequencies.
+    excess = np.square(whitener @ narrow).sum(axis=(2, 3)).mean(axis=1) / n_components
+    covariance = covariance * np.maximum(excess, 1)[:, None, None, None] + ridge
+    covariance = _capped(covariance, _MOST_EXCESS * (of_steps + ridge))
+
+    per_beat = white.weights.mean(axis=(1, 3))
+    evenness = per_beat.mean(axis=1) ** 2 / np.mean(per_beat**2, axis=1)
+    directions = (whitener @ wide).reshape(*wide.shape[:2], -1)
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True) + 1e-300
+    return Scores(
+        bumps=bumps,
+        design=design,
+        score=score.transpose(0, 2, 3, 1),
+        information=information.transpose(0, 2, 3, 1),
+        covariance=covariance,
+        precision=np.linalg.inv(covariance),
+        n_components=n_components,
+        dof=_DOF_SHARE * evenness * wide.shape[3],
+        likeness=np.tril(np.abs(directions @ directions.mT), -1).max(axis=2)[:, 1:].clip(0, 1),
+    )
+
+
+def _step_covariance(
+    stretches: Stretches, white: Whitened, design: Array, information: Array
+) -> Array:
+    """The covariance that the scores would have if their noise were the same at all frequencies."""
+    weights = np.sqrt(white.weights[:, :, 2:] * white.weights[:, :, :-2])
+    steps = (steps_of(white.z, stretches) * weights) @ design
+    steps /= np.sqrt(np.einsum("glbj,gb->glj", information[:, :, 2:], stretches.paired) + 1e-30)[
+        :, :, None
+    ]
+    steps = steps.transpose(0, 3, 1, 2)
+    return np.asarray(steps @ steps.mT)
+
+
+def _whitener(covariance: Array) -> Array:
+    return np.linalg.inv(np.linalg.cholesky(covariance))
+
+
+def _capped(covariance: Array, limit: Array) -> Array:
+    """No larger than `limit` in any direction."""
+    root = np.linalg.cholesky(limit)
+    whitener = np.linalg.inv(root)
+    ratio, directions = np.linalg.eigh(whitener @ covariance @ whitener.mT)
+    directions = root @ directions
+    return np.asarray(directions * np.minimum(ratio, 1)[..., None, :] @ directions.mT)
+
+
+def _bumps(end_ms: Array) -> Array:
+    """(stretch, bump, sample): Hann waves of a few widths, at all places in the ST-T."""
+    width = np.repeat(list(_BUMPS), list(_BUMPS.values()))
+    centre = np.concatenate([np.linspace(w / 2, 1 - w / 2, n) for w, n in _BUMPS.items()])
+    phase = (SAMPLE_MS - _FIRST_MS) / (end_ms[:, None, None] + 16 - _FIRST_MS)
+    return np.asarray(
+        np.cos(np.pi * np.clip((phase - centre[:, None]) / width[:, None], -0.5, 0.5)) ** 2
+    )
+
+
+def _in_band(series: Array, low: float, high: float) -> Array:
+    """(stretch, bump, component, frequency) cosine coefficients, whose squares sum to the power."""
+    n_beats = series.shape[2]
+    frequency = np.arange(n_beats) / (2 * n_beats)
+    frequency = frequency[(frequency >= low) & (frequency < high)]
+    cosines = np.cos(2 * np.pi * np.outer(frequency, np.arange(n_beats) + 0.5))
+    return np.asarray(np.sqrt(2 / cosines.size) * cosines @ series).transpose(0, 3, 1, 2)

@@ -1,0 +1,22 @@
+"""Steps of two beats. Alternans cancels in them, so the noise is learnt from them."""
+
+import numpy as np
+
+from twaxr.detector.stretches import Stretches
+from twaxr.schema import Array
+from twaxr.segments.averages import median
+
+_FLOOR = 0.3  # of the typical power, so that no quiet step counts for very much
+
+
+def steps_of(x: Array, stretches: Stretches) -> Array:
+    """For (stretch, lead, beat, ...) values: as large as their noise; 0 beside a bad beat."""
+    return np.asarray((x[:, :, 2:] - x[:, :, :-2]) * (stretches.paired / 2**0.5)[:, None, :, None])
+
+
+def taming(steps: Array, stretches: Stretches) -> Array:
+    """Factors that make the steps' products sum to a covariance which wild ones hardly touch."""
+    power, paired = np.einsum("...t,...t->...", steps, steps), stretches.paired[:, None]
+    relative = power / (median(power, paired)[..., None] + 1e-30)
+    n_steps = np.maximum(paired.sum(axis=2, keepdims=True), 1)
+    return np.asarray(np.sqrt((1 + _FLOOR) / (relative + _FLOOR) / n_steps)[..., None])

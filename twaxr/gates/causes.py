@@ -1,0 +1,100 @@
+"""How much alternation in the ST-T each other cause could explain, in microvolts."""
+
+import numpy as np
+
+from twaxr.gates.measures import Measures
+from twaxr.schema import RESOLUTION_UV, Array
+from twaxr.segments import st_t
+from twaxr.windows.layout import Windows
+
+_GRID_MS = 32
+_P_MS = np.array([-184, -152, -120, -88])
+_PQ_MS = -56
+_QRS_MS = np.array([-32, -16, 0, 16, 32])
+_ST_T_MS = np.arange(88, 600, _GRID_MS)
+# Their places among the features.
+_P, _QRS, _QRS_LEVEL, _PQ_LEVEL, _ST_T = slice(0, 4), slice(4, 9), 9, 10, slice(11, None)
+
+_MARGIN = 1.5  # on what is worked out from rough measures
+_HARMONIC_MARGIN = 1.3
+_MOST_HARMONIC = 0.8  # of the wave itself
+_QRS_SHARE = 0.2
+_VARIATION_SHARE = 0.015
+
+
+class Causes:
+    """The bounds in spans of beats. Each is 0 unless its cause is surely present."""
+
+    def __init__(self, windows: Windows, starts: Array, stops: Array, rr_ms: Array) -> None:
+        self._measures = Measures.of(_features(windows), windows.usable, starts, stops)
+        self._rr_ms = rr_ms = rr_ms[:, None, None]
+        t_end_ms, last_ms = st_t.t_end_ms(rr_ms / 1000), rr_ms - st_t.NEXT_QRS_MARGIN_MS
+        self._before_qrs = np.maximum(last_ms, _ST_T_MS[1]) >= _ST_T_MS
+        self._in_st_t = self._before_qrs & (t_end_ms >= _ST_T_MS)
+        self._after_t = np.minimum(t_end_ms - rr_ms, _P_MS[-1]) <= _P_MS
+
+    def p_wave(self) -> Array:
+        """The size of the mean P wave in the lead where it is largest."""
+        level = np.pad(self._measures.level[..., _P] * self._after_t, [(0, 0), (0, 0), (0, 1)])
+        return np.asarray(np.ptp(level, axis=2).max(axis=1))
+
+    def rr_alternans(self, alternation_ms: Array) -> Array:
+        """Intervals that alternate move the T wave, and the next P wave, by at most as much."""
+        level = self._measures.level
+        in_t = _largest(np.diff(level[..., _ST_T]) * self._before_qrs[..., 1:])
+        slope = (in_t + _largest(np.diff(level[..., _P]))) / _GRID_MS
+        return np.asarray(_MARGIN * alternation_ms * slope)
+
+    def sway(self) -> Array:
+        """A wave at half the heart rate moves the PQ level, or tilts the PQ on both its sides."""
+        measures, earliest = self._measures, self._after_t.argmax(axis=2)[:, 0]
+        span, t_ratio = np.arange(len(earliest)), measures.t_ratio()
+        before = measures.alternation[span, :, earliest] / (_P_MS[earliest, None] - _PQ_MS)
+        after = measures.alternation[..., _QRS_LEVEL] / -_PQ_MS
+        evidence = np.array([t_ratio[span, :, earliest], t_ratio[..., _QRS_LEVEL]])
+        tilted = (before * after > 0) & (evidence.min(axis=0) > 2) & (evidence.sum(axis=0) > 6.3)
+        across = tilted * np.minimum(abs(before), abs(after)) * self._rr_ms[..., 0] / np.pi
+        return np.asarray(
+            _MARGIN * np.hypot(across, measures.sure(4.5)[..., _PQ_LEVEL]).max(axis=1)
+        )
+
+    def breathing(self) -> Array:
+        """Breathing at a quarter of the heart rate has a harmonic of its own shape at half."""
+        measures = self._measures
+        wave = np.dstack([self._st_t(measures.in_phase), self._st_t(measures.quadrature)])
+        period4 = np.linalg.norm(wave, axis=2)
+        locked = period4**2 > 2 * self._st_t(measures.spread) ** 2  # half the power of the steps
+        most = _MOST_HARMONIC * (period4 * locked).max(axis=1) * self._st_t(measures.sure(4)).any(1)
+        normal = wave.mT @ wave
+        normal += np.eye(2) * (0.02 * np.trace(normal, 0, 1, 2) + RESOLUTION_UV)[:, None, None]
+        shares = np.linalg.solve(normal, wave.mT @ self._st_t(measures.alternation)[..., None])
+        return np.asarray(np.minimum(_HARMONIC_MARGIN * _largest(wave @ shares), most))
+
+    def qrs_alternans(self) -> Array:
+        """A QRS that alternates shifts the fiducial point, and with it the T wave."""
+        return _QRS_SHARE * _largest(self._measures.sure(5.5)[..., _QRS])
+
+    def variation(self) -> Array:
+        """No model cancels the ordinary variation of the ST-T completely."""
+        return np.asarray(_VARIATION_SHARE * self._st_t(self._measures.spread).max(axis=1))
+
+    def _st_t(self, measure: Array) -> Array:
+        """(span, value): a measure in the ST-T of all leads."""
+        return np.asarray(measure[..., _ST_T] * self._in_st_t, float).reshape(len(measure), -1)
+
+
+def _features(windows: Windows) -> Array:
+    """(lead, beat, feature): levels before the beat and in the QRS against the PQ, and the ST-T."""
+
+    def at(times_ms: Array) -> Array:
+        samples = st_t.to_position(times_ms).astype(int)
+        return np.asarray(sum(windows.ecg[..., samples + shift] for shift in (-1, 0, 1)) / 3)
+
+    pq = at(np.array([_PQ_MS]))
+    qrs = at(_QRS_MS) - pq
+    parts = at(_P_MS) - pq, qrs, qrs.mean(axis=2, keepdims=True), windows.pq_level[..., None]
+    return np.concatenate([*parts, at(_ST_T_MS)], axis=2)
+
+
+def _largest(values: Array) -> Array:
+    return np.asarray(np.abs(values).max(axis=(1, 2)))
