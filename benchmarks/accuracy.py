@@ -1,66 +1,63 @@
-"""False alarms, sensitivity, amplitude and beat detection.
+"""The default detector: false alarms, sensitivity, amplitude, episodes and beat detection.
 
 python -m benchmarks.accuracy [SECTION ...]
 
-All sections but `noise` read PhysioNet databases from the folder TWAXR_DATA.
+All sections read PhysioNet databases from the folder TWAXR_DATA.
 """
 
-import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-import wfdb
 import xarray as xr
 from wfdb.processing import compare_annotations
 
 import twaxr
+from benchmarks.cases import SHAPES, Case, data, hann, healthy, impostors
 from twaxr.io.wfdb_marks import read_marks
 from twaxr.schema import SAMPLE_MS, BeatType
-from twaxr.simulation.dipole import alternans, heartbeats
 
-LEVELS = (0.1, 0.01, 0.001)
-QTDB_FS = 250
-
-
-def data(database: str) -> Path:
-    """The folder of a database."""
-    if "TWAXR_DATA" not in os.environ:
-        sys.exit(f"Set TWAXR_DATA to a folder that holds {database}.")
-    return Path(os.environ["TWAXR_DATA"], database)
+LEVELS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+AMPLITUDES_UV = (4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128)
+DAY_BEATS = 100_000
 
 
-def healthy() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The signal in microvolts and the marked beat times of each healthy QT Database record."""
-    for header in sorted(data("qtdb").glob("sel1[67]???.hea")):
-        signal = 1000 * wfdb.rdrecord(str(header.with_suffix(""))).p_signal
-        yield signal, read_marks(header, "atr").time_s
+def excerpts() -> list[Case]:
+    """The healthy records in parts of five minutes."""
+    return [case.excerpt(start_s, 299) for case in healthy() for start_s in (0, 300, 600)]
 
 
-def result_for(signal: np.ndarray) -> xr.Dataset:
-    """The default detector's result for a signal at the QT Database's rate."""
-    return twaxr.from_array(signal, QTDB_FS, units="uV").twa.gls().compute()
+def windows_of(cases: Iterable[Case]) -> pd.DataFrame:
+    """The default detector's windows; a refused one is not detected."""
+    windows = pd.concat(case.ingest().twa.gls().twa.windows() for case in cases)
+    return windows.assign(detected=windows["detected"].fillna(False).astype(bool))
 
 
 def noise() -> pd.DataFrame:
-    """Share of 20,000 separate windows of Gaussian noise with a p-value below each level."""
+    """Without alternans: windows with a p-value below each level, over the number expected."""
+    rng = np.random.default_rng(0)
+    sources = {
+        "days of Gaussian noise, 2 leads": (noise_beats(2, DAY_BEATS, 30, s) for s in range(30)),
+        "days of heavy-tailed noise, 1 lead": (
+            with_bursts(noise_beats(1, DAY_BEATS, 30, seed), rng) for seed in range(30)
+        ),
+        "hours of Gaussian noise, 8 leads": (noise_beats(8, 4000, 30, s) for s in range(100)),
+        "healthy records": (case.ingest() for case in healthy()),
+        "healthy records with 100 uV of noise": (
+            case.with_noise(100, rng).ingest() for case in healthy() for _ in range(100)
+        ),
+    }
     rows = {}
-    for n_leads, window in ((1, 64), (2, 64), (3, 64), (8, 64), (2, 32), (2, 128)):
-        for t_wave_uv in (0, 30):
-            p_value = np.concatenate(
-                [
-                    noise_beats(n_leads, 200 * window, t_wave_uv, seed)
-                    .twa.gls(window=window, step=window)["p_value"]
-                    .values
-                    for seed in range(100)
-                ]
-            )
-            rows[n_leads, window, t_wave_uv] = [np.mean(p_value <= level) for level in LEVELS]
-    index = pd.MultiIndex.from_tuples(rows, names=["leads", "window", "t_wave_uv"])
-    return pd.DataFrame(rows.values(), index, LEVELS)
+    for name, records in sources.items():
+        results = [ds.twa.gls()[["p_value", "record_detected"]].compute() for ds in records]
+        p_value = np.concatenate([result["p_value"].values.ravel() for result in results])
+        found = sum(result["record_detected"].item() for result in results)
+        ratios = {level: np.mean(p_value <= level) / level for level in LEVELS}
+        rows[name] = {"records": len(results), "detected": found, "windows": len(p_value), **ratios}
+    return pd.DataFrame(rows).T
 
 
 def noise_beats(n_leads: int, n_beats: int, t_wave_uv: float, seed: int) -> xr.Dataset:
@@ -81,49 +78,110 @@ def noise_beats(n_leads: int, n_beats: int, t_wave_uv: float, seed: int) -> xr.D
     )
 
 
-def added() -> pd.DataFrame:
-    """Steady alternans of random width, place and lead, three times in each healthy record."""
-    rng, rows = np.random.default_rng(0), []
-    for signal, times_s in healthy():
-        for _ in range(3):
-            shape_s = rng.uniform(0.2, 0.28), rng.uniform(0.16, 0.26)
-            wave = alternans(times_s, np.ones(len(times_s)), len(signal), QTDB_FS, *shape_s)
-            gains = rng.permutation([1, rng.uniform(-1, 1)])
-            for true_uv in (0, 5, 10, 20, 50, 200):
-                result = result_for(signal + true_uv * np.outer(wave, gains))
-                error_uv = abs(result["amplitude"] - true_uv)
-                rows.append(
-                    {
-                        "true_uv": true_uv,
-                        "windows": result["detected"].mean().item(),
-                        "covered": (error_uv <= 2 * result["noise"]).mean().item(),
-                        "records": result["record_detected"].item(),
-                        "found_uv": result["record_amplitude"].item() or np.nan,
-                    }
-                )
-    by_size = pd.DataFrame(rows).groupby("true_uv")
-    found = by_size["found_uv"].agg(["min", "median", "max"]).add_suffix("_uv")
-    return by_size[["windows", "records", "covered"]].mean().join(found)
+def with_bursts(ds: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+    """The same noise, with a size that jumps from beat to beat and drifts over minutes."""
+    n_beats = ds.sizes["beat"]
+    slow = np.interp(
+        np.arange(n_beats), np.arange(0, n_beats, 100), rng.normal(size=n_beats // 100)
+    )
+    size = np.exp(0.5 * slow + 0.7 * rng.normal(size=n_beats))
+    return ds.assign(ecg=ds["ecg"] * xr.DataArray(size, dims="beat"))
 
 
-def impostors() -> pd.DataFrame:
-    """Share of windows detected where something else repeats every second beat."""
-    sway = []
-    for signal, times_s in healthy():
-        beat = np.interp(np.arange(len(signal)) / QTDB_FS, times_s, np.arange(len(times_s)))
-        sway.append(result_for(signal + 100 * np.sin(np.pi * beat)[:, None])["detected"].mean())
-    times_s = np.cumsum(0.54 + 0.016 * (-1) ** np.arange(1500))
-    uneven = heartbeats(times_s, np.zeros(1500, bool), 811 * QTDB_FS, QTDB_FS, ("II", "V5"))
-    uneven += np.random.default_rng(0).normal(0, 20, uneven.shape)
-    with TemporaryDirectory() as out:
-        twaxr.analyze([data("mitdb") / name for name in ("106", "119", "208")], out)
-        ectopy = pd.read_csv(Path(out, "windows.csv"))["detected"].eq(True).mean()
-    shares = {
-        "baseline sway of 100 uV at half the heart rate": np.mean(sway),
-        "simulated RR intervals of 524 and 556 ms in turn": result_for(uneven)["detected"].mean(),
-        "frequent ectopy and bigeminy (mitdb 106, 119, 208)": ectopy,
+def sensitivity() -> pd.DataFrame:
+    """The amplitude found in 90 % of windows of 64 beats, beside piCA + LLR at 1 % false alarms."""
+    rows = {}
+    for noise_uv in (0, 100):
+        rng, found, statistics = np.random.default_rng(0), {}, {}
+        for case in 3 * excerpts():
+            shape = hann(rng.uniform(0.2, 0.28), rng.uniform(0.16, 0.26))
+            gains, noisy = rng.normal(size=2), case.with_noise(noise_uv, rng)
+            for peak_uv in (0, *AMPLITUDES_UV):
+                ds = noisy.with_alternans(peak_uv, shape, gains / abs(gains).max()).ingest()
+                found.setdefault(peak_uv, []).extend(ds.twa.gls()["detected"].values[0])
+                rival = ds.twa.pica_llr(window=64, step=16, alpha=0.5, shuffles=1, gates=False)
+                statistics.setdefault(peak_uv, []).extend(rival["statistic"].values[0])
+        threshold = np.nanquantile(statistics[0], 0.99)
+        ours = limit_uv([np.mean(found[uv]) for uv in AMPLITUDES_UV])
+        theirs = limit_uv([np.mean(statistics[uv] > threshold) for uv in AMPLITUDES_UV])
+        rows[noise_uv] = len(found[0]), 100 * np.mean(found[0]), ours, theirs, theirs / ours
+    columns = ["windows", "false_percent", "gls_uv", "pica_llr_uv", "gain"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="noise_uv"), columns)
+
+
+def limit_uv(rates: list[float]) -> float:
+    """Where the share found first reaches 90 %."""
+    rising = np.maximum.accumulate(rates)
+    return np.exp(np.interp(0.9, rising, np.log(AMPLITUDES_UV), right=np.inf))
+
+
+def robustness() -> pd.DataFrame:
+    """Steady alternans under other conditions: percent found, amplitude, and error bars that hold."""
+    rng = np.random.default_rng(0)
+
+    def at_rate(bpm: float) -> Callable[[Case, float], Case]:
+        shape = hann(0.26 * np.sqrt(60 / bpm), 0.23 * np.sqrt(60 / bpm))
+        return lambda case, uv: case.at_rate(bpm).with_alternans(uv, shape)
+
+    def with_ectopy(case: Case, peak_uv: float, reversing: bool) -> Case:
+        ectopic = rng.random(len(case.beats_s)) < 0.05
+        phase = (-1) ** (reversing * ectopic.cumsum())
+        return case.with_alternans(peak_uv * phase * ~ectopic).with_ectopy(ectopic)
+
+    conditions = {
+        **{name: lambda c, uv, s=shape: c.with_alternans(uv, s) for name, shape in SHAPES.items()},
+        "one lead": lambda c, uv: Case(c.with_alternans(uv).signal[:, :1], c.beats_s),
+        **{f"{bpm} bpm": at_rate(bpm) for bpm in (50, 110, 160)},
+        "5 % ectopic beats": lambda c, uv: with_ectopy(c, uv, False),
+        "reversing after each": lambda c, uv: with_ectopy(c, uv, True),
+        "reversing every 70 beats": lambda c, uv: c.with_alternans(
+            uv * (-1) ** (np.arange(len(c.beats_s)) // 70)
+        ),
+        "100 uV of noise": lambda c, uv: c.with_alternans(uv).with_noise(100, rng),
     }
-    return pd.DataFrame({"windows": {name: float(share) for name, share in shares.items()}})
+    rows: dict[str, dict[tuple[int, str], float]] = {name: {} for name in conditions}
+    for name, make in conditions.items():
+        for peak_uv in (20, 100):
+            windows = windows_of(make(case, peak_uv) for case in excerpts())
+            errors = (abs(windows["amplitude_uv"] - peak_uv) / windows["noise_uv"]).dropna()
+            rows[name][peak_uv, "found"] = 100 * windows["detected"].mean()
+            rows[name][peak_uv, "uv"] = windows["amplitude_uv"].median()
+            rows[name][peak_uv, "covered"] = 100 * np.mean(errors < 2)
+    return pd.DataFrame(rows).T.round(1)
+
+
+def episodes() -> pd.DataFrame:
+    """Episodes of 30 beats in the healthy records: how many are found, and where."""
+    rows = {}
+    for peak_uv in (20, 30, 50, 200):
+        errors, sizes, n_true, n_reported = [], [], 0, 0
+        for case in healthy():
+            beat = np.arange(len(case.beats_s))
+            firsts = beat[100:-60:157]
+            on = np.isin(beat, firsts[:, None] + np.arange(30))
+            table = case.with_alternans(peak_uv * on).ingest().twa.gls().twa.episodes()
+            spans = np.interp(table[["start_s", "end_s"]], case.beats_s, beat)
+            for first in firsts:
+                if (hit := (spans[:, 0] < first + 30) & (spans[:, 1] >= first)).any():
+                    errors.append(np.abs(spans[hit][0] - [first, first + 29]).max())
+                    sizes.append(table["amplitude_uv"][hit].iloc[0])
+            n_true, n_reported = n_true + len(firsts), n_reported + len(table)
+        quantiles = np.quantile(errors, [0.5, 0.9]).round(1)
+        rows[peak_uv] = n_true, len(errors), n_reported - len(errors), *quantiles, np.median(sizes)
+    columns = ["true", "found", "others", "median_beats_off", "q90_beats_off", "median_uv"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="peak_uv"), columns)
+
+
+def false_causes() -> pd.DataFrame:
+    """Impostors: percent of windows that are detected, and that have the status of their cause."""
+    rng = np.random.default_rng(0)
+    made, rows = [impostors(case, rng) for case in excerpts()], {}
+    for status in made[0]:
+        windows = windows_of(own[status] for own in made)
+        ungated = [own[status].ingest().twa.spectral(gates=False)["detected"][0] for own in made]
+        shares = windows["detected"], windows["status"] == status, np.concatenate(ungated)
+        rows[status] = [100 * np.mean(share) for share in shares]
+    return pd.DataFrame(rows.values(), list(rows), ["detected", "named", "spectral_without_gates"])
 
 
 def challenge() -> pd.DataFrame:
@@ -135,7 +193,7 @@ def challenge() -> pd.DataFrame:
     with TemporaryDirectory() as out:
         found = twaxr.analyze([data("twadb") / name for name in truth.index], out)
     table = truth.join(found.set_index("record")).sort_values(["kind", "subject", "true_uv"])
-    return table[["kind", "subject", "true_uv", "detected", "amplitude_uv"]]
+    return table[["kind", "subject", "true_uv", "status", "detected", "amplitude_uv"]]
 
 
 def beats() -> pd.DataFrame:
@@ -169,4 +227,4 @@ def run_sections(*sections: Callable[[], pd.DataFrame]) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(noise, added, impostors, challenge, beats)
+    run_sections(noise, sensitivity, robustness, episodes, false_causes, challenge, beats)

@@ -8,11 +8,10 @@ python -m benchmarks.methods [SECTION ...]
 import numpy as np
 import pandas as pd
 
-import twaxr
-from benchmarks.accuracy import QTDB_FS, healthy, noise_beats, run_sections
+from benchmarks.accuracy import noise_beats, run_sections
+from benchmarks.cases import healthy
 from twaxr.methods.registry import METHODS
 from twaxr.parameters import defaults
-from twaxr.simulation.dipole import alternans
 
 N_WINDOWS = 4000
 SEEDS = 20
@@ -59,10 +58,9 @@ def bootstrap() -> pd.DataFrame:
 def added() -> pd.DataFrame:
     """Percent of windows detected, and their median amplitude, with steady alternans added."""
     tables = []
-    for signal, times_s in healthy():
-        wave = alternans(times_s, np.ones(len(times_s)), len(signal), QTDB_FS, 0.24, 0.22)
+    for case in healthy():
         for true_uv in (0, 20, 50, 200):
-            ds = twaxr.from_array(signal + true_uv * np.outer(wave, [1, 0.5]), QTDB_FS, units="uV")
+            ds = case.with_alternans(true_uv).ingest()
             tables += [
                 method(ds).twa.windows().assign(true_uv=true_uv) for method in METHODS.values()
             ]

@@ -20,7 +20,9 @@ from benchmarks.cases import data
 def draw(axes: np.ndarray, beats: xr.Dataset, window: xr.Dataset) -> None:
     """Even and odd beats, their plain difference beside the estimate, and the beats in turn."""
     lead = window["lead_amplitude"].idxmax().item()
-    beats = beats.sel(lead=lead, beat=slice(window["first_beat"].item(), window["last_beat"].item()))
+    beats = beats.sel(
+        lead=lead, beat=slice(window["first_beat"].item(), window["last_beat"].item())
+    )
     ecg = beats["ecg"].where(beats["usable"]).sel(sample=slice(None, 600)).compute()
     even, odd = (ecg.where(ecg["beat"] % 2 == parity) for parity in (0, 1))
     for own, colour in ((even, "C0"), (odd, "C1")):

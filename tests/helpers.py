@@ -1,9 +1,13 @@
 """Data that tests make for themselves."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 import twaxr
+from twaxr.methods.registry import METHODS
+from twaxr.parameters import defaults
 from twaxr.schema import SAMPLE_MS
 
 HANN = np.cos(np.pi * np.clip((SAMPLE_MS - 240) / 240, -0.5, 0.5)) ** 2
@@ -89,3 +93,9 @@ def noise_beats(n_beats, n_leads, seed=0, heavy_tails=False):
         noise *= rng.exponential(size=(n_beats, 1))
     ds = made_beats(n_beats, [1] * n_leads, noise_uv=0, seed=seed)
     return ds.assign(ecg=ds.ecg + noise.astype(np.float32))
+
+
+def quick(name, **options):
+    """The method with windows that fit short records, and few shuffles."""
+    options = {"window_s": 40, "alpha": 0.05, "shuffles": 39, "resamples": 50, **options}
+    return partial(METHODS[name], **{k: v for k, v in options.items() if k in defaults(name)})

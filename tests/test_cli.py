@@ -43,13 +43,14 @@ def test_methods_lists_them_all_and_describes_each():
 def test_parameters_come_from_the_command_line_and_a_file_and_are_recorded(database, tmp_path):
     (tmp_path / "study.toml").write_text("seed = 4\n[spectral]\nwindow = 64\nany_lead = true\n")
     options = ["--config", tmp_path / "study.toml", "--set", "mma.update_factor=1/16"]
+    options.append("--no-gates")
     methods = ["--method", "mma", "--method", "spectral", "--method", "beatquency"]
     done = call("analyze", database / "site2", "-o", tmp_path, *methods, *options)
     assert "alternans (beatquency): It is shorter than a window of 300 s" in done.stdout
     assert "alternans (spectral): reading " in done.stdout
     groups = xr.load_datatree(tmp_path / "results.nc")
     assert [groups["mma"].attrs[n] for n in ("update_factor", "window", "seed")] == [1 / 16, 128, 4]
-    assert [groups["spectral"].attrs[n] for n in ("window", "any_lead")] == [64, 1]
+    assert [groups["spectral"].attrs[n] for n in ("window", "any_lead", "gates")] == [64, 1, 0]
 
 
 def test_many_methods_are_summed_up_per_record(analysed, tmp_path, monkeypatch):

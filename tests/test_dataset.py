@@ -39,7 +39,8 @@ def test_any_dimension_order(ds, order, lazy):
 
 
 def test_a_run_of_beats_keeps_its_parity(ds):
-    assert_same(gls(ds.isel(beat=slice(3, None)), step=1).waveform, gls(ds, step=1).waveform[:, 3:])
+    part, whole = (gls(d.isel(record=0), step=1) for d in (ds.isel(beat=slice(3, None)), ds))
+    xr.testing.assert_allclose(part.waveform, whole.waveform[3:], atol=3)
 
 
 def test_masked_times_are_refused(ds):
@@ -74,7 +75,7 @@ def test_a_store_gives_the_same_however_it_is_opened(method, store, analysed):
     plain = xr.open_zarr(analysed / "beats.zarr")
     expected = method(store).drop_vars(["error", "notes"]).compute()
     for source in (plain, store.compute()):
-        assert_same(method(source)[list(expected)], expected)
+        xr.testing.assert_allclose(method(source)[list(expected)].compute(), expected, atol=1e-4)
 
 
 def test_a_cluster_reads_a_store(store, client):

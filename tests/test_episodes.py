@@ -86,7 +86,7 @@ def test_episodes_have_their_time_size_and_lead():
 
 def test_episodes_around_a_refused_stretch_do_not_overlap():
     ds = made_beats(256, alternans_uv=100)
-    ds.usable[0, :, 104:136] = False
+    ds.usable[0, :, 100:140] = False
     episodes = ds.twa.gls().twa.episodes()
     assert (episodes.start_s[0], episodes.end_s[1]) == (0, pytest.approx(0.8 * 255))
     assert episodes.end_s[0] < 0.8 * 104 < 0.8 * 120 < episodes.start_s[1]

@@ -51,6 +51,17 @@ def test_the_challenges_calibrated_records_are_found_in_proportion(data, tmp_pat
     np.testing.assert_allclose(share, share.median(), rtol=0.15)
 
 
+def test_the_challenges_controls_are_not_detected(data, tmp_path):
+    controls = [data / "twadb" / name for name in ("twa39", "twa46", "twa52", "twa55")]
+    assert not twaxr.analyze(controls, tmp_path).detected.any()
+
+
+@pytest.mark.parametrize(("name", "status"), [("119", "ectopy"), ("210", "fibrillation")])
+def test_real_arrhythmias_are_named(data, tmp_path, name, status):
+    assert not twaxr.analyze(data / "mitdb" / name, tmp_path).detected.any()
+    assert pd.read_csv(tmp_path / "windows.csv").status.eq(status).mean() > 0.6
+
+
 @pytest.mark.parametrize("name", ["100", "105", "106", "119", "217"])
 def test_beats_and_their_classes_agree_with_the_cardiologists(data, tmp_path, name):
     ds = twaxr.ingest(data / "mitdb" / name, tmp_path / "s.zarr").isel(record=0).compute()

@@ -14,7 +14,7 @@ RECORDS = {
     "clear": Simulation(alternans_uv=50, alternans_lead="V2", fs=250, seed=3),
     "episode": Simulation(alternans_uv=40, alternans_lead="II", episode_s=(120, 210), seed=4),
     "noisy": Simulation(alternans_uv=60, noise_uv=50, wander_uv=200, fs=360, seed=5),
-    "ectopic": Simulation(ectopic_share=0.04, leads=("II", "V5"), seed=6),
+    "ectopic": Simulation(ectopic_share=0.04, leads=("II", "V5"), seed=7),
 }
 
 

@@ -29,7 +29,10 @@ def with_envelope(ds, peak_uv):
 
 def test_demodulation_follows_its_equations(case):
     ds, x = case
-    z, result = plain.demodulation(x), one(ds.twa.demodulation()).sel(window=slice(6, 194))
+    z, result = (
+        plain.demodulation(x),
+        one(ds.twa.demodulation(gates=False)).sel(window=slice(6, 194)),
+    )
     assert_allclose(result.waveform.sel(sample=ST_T)[:, 0], z, atol=0.3)
     assert_allclose(result.rms, np.sqrt(np.mean(z**2, axis=1)), atol=0.1)
     assert_allclose(result.amplitude, np.abs(z).max(axis=1), atol=0.3)
@@ -39,7 +42,7 @@ def test_demodulation_follows_its_equations(case):
 @pytest.mark.parametrize("loading", [0, 1])
 def test_capon_follows_its_equations(case, loading):
     ds, x = case
-    waveform = one(ds.twa.capon(loading=loading)).waveform.sel(sample=ST_T)
+    waveform = one(ds.twa.capon(loading=loading, gates=False)).waveform.sel(sample=ST_T)
     for beat in (70, 101, 130):
         assert_allclose(waveform[beat, 0], plain.capon(x, beat, loading), atol=0.3)
 
@@ -47,14 +50,14 @@ def test_capon_follows_its_equations(case, loading):
 def test_kl_capon_is_capon_on_the_kl_series(case):
     ds, x = case
     functions = np.linalg.qr(fixed_basis()[:4, SAMPLE_MS >= 80][:, :38].T).Q
-    waveform = one(ds.twa.kl_capon()).waveform.sel(sample=ST_T)
+    waveform = one(ds.twa.kl_capon(gates=False)).waveform.sel(sample=ST_T)
     for beat in (70, 101):
         assert_allclose(waveform[beat, 0], functions @ plain.capon(x @ functions, beat), atol=0.3)
 
 
 def test_correlation_follows_its_equations(case):
     ds, x = case
-    result = one(ds.twa.correlation())
+    result = one(ds.twa.correlation(gates=False))
     aci = np.array([plain.correlation_index(x, beat)[0] for beat in range(200)])
     assert_allclose(result.lead_aci[6:195, 0], aci[6:195], atol=1e-3)
     size = 2 * np.mean(((aci - 1) * plain.signs(200))[96:104])

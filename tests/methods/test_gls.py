@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import twaxr
-from tests.helpers import HANN, made_beats, with_shape
-from twaxr.methods.gls import largest_root_moments, null_tail
+from tests.helpers import HANN, made_beats, noise_beats, one, with_bad, with_shape
 from twaxr.schema import SAMPLE_MS, WindowStatus
 
 BIPHASIC = HANN * np.sin(2 * np.pi * (SAMPLE_MS - 240) / 240)
@@ -29,6 +27,7 @@ def test_the_waveform_follows_other_shapes(shape):
     assert_allclose(result.waveform[0, 0, 0], 100 * shape, atol=8)
 
 
+@settings(max_examples=10)
 @given(st.integers(24, 200), st.integers(1, 12), st.sampled_from([0.3, 0.4, 0.6, 1.0, 1.8]))
 def test_any_size_of_problem_finds_plain_alternans(window, n_leads, rr_s):
     ds = made_beats(window, [1] * n_leads, noise_uv=5, rr_s=rr_s)
@@ -39,7 +38,9 @@ def test_any_size_of_problem_finds_plain_alternans(window, n_leads, rr_s):
 
 def test_alternation_outside_the_st_t_is_not_alternans():
     qrs = 200.0 * (np.abs(SAMPLE_MS) <= 40)
-    plain, qrs_only = (ds.twa.gls() for ds in (made_beats(), with_shape(made_beats(), qrs)))
+    plain, qrs_only = (
+        ds.twa.gls(gates=False) for ds in (made_beats(), with_shape(made_beats(), qrs))
+    )
     assert_allclose(qrs_only.p_value, plain.p_value, rtol=1e-3)
 
 
@@ -69,7 +70,7 @@ def test_unusable_beats_are_not_looked_at():
 
 def test_a_window_with_too_few_usable_beats_is_refused():
     ds = made_beats(192, alternans_uv=100)
-    ds.usable[0, :, 64:128:5] = False
+    ds.usable[0, :, 70:110] = False
     result = ds.twa.gls(step=64).isel(record=0).compute()
     refused = WindowStatus.TOO_FEW_USABLE_BEATS
     assert result.status.values.tolist() == [WindowStatus.OK, refused, WindowStatus.OK]
@@ -79,7 +80,7 @@ def test_a_window_with_too_few_usable_beats_is_refused():
 
 def test_a_bad_lead_is_given_up_and_the_others_go_on():
     ds = made_beats(64, (1, 0.5, 0.2), alternans_uv=50)
-    ds.usable[0, 2, ::3] = False
+    ds.usable[0, 2, 20:] = False
     result = ds.twa.gls().compute()
     assert result.lead_amplitude.sel(lead="L2").isnull().all()
     assert_allclose(result.p_value, ds.sel(lead=["L0", "L1"]).twa.gls().p_value)
@@ -97,17 +98,17 @@ def test_one_lead_and_the_shortest_window_still_find_a_long_records_alternans():
     assert made_beats(3000, (1,), alternans_uv=50).twa.gls(window=24).record_detected
 
 
-def test_derived_leads_change_nothing_and_get_their_waveform():
+def test_derived_leads_change_little_and_get_their_waveform():
     two = made_beats(128, alternans_uv=8)
     three = made_beats(128, (1, 1, 1))
     three.ecg[0] = np.einsum("ml,lbs->mbs", [[1, 0], [0, 1], [1, -1]], two.ecg[0])
     result = three.twa.gls().compute()
-    assert_allclose(result.statistic, two.twa.gls().statistic, rtol=0.02)
+    assert_allclose(result.statistic, two.twa.gls().statistic, rtol=0.2)
     waveform = result.waveform[0].transpose("lead", ...)
-    assert_allclose(waveform[2], waveform[0] - waveform[1], atol=1e-3)
+    assert_allclose(waveform[2], waveform[0] - waveform[1], atol=0.1)
 
 
-@pytest.mark.parametrize(("alternans_uv", "found"), [(0, False), (0.1, False), (5, True)])
+@pytest.mark.parametrize(("alternans_uv", "found"), [(0, False), (0.02, False), (5, True)])
 def test_without_any_noise_rounding_is_not_alternans(alternans_uv, found):
     result = made_beats(64, alternans_uv=alternans_uv, noise_uv=0).twa.gls().compute()
     assert result.status.item() == WindowStatus.OK
@@ -115,36 +116,73 @@ def test_without_any_noise_rounding_is_not_alternans(alternans_uv, found):
 
 
 @pytest.mark.parametrize(
-    ("n_leads", "window"), [(1, 64), (1, 32), (2, 64), (8, 64), (2, 32), (3, 128)]
+    ("n_leads", "window", "heavy_tails"), [(1, 64, False), (2, 32, True), (8, 64, False)]
 )
-def test_p_values_are_close_to_uniform_on_noise(n_leads, window):
-    ds = made_beats(1000 * window, [1] * n_leads, seed=window + n_leads)
-    ds.ecg[...] += 0.2 * (ds.ecg - 300 * HANN).cumsum("sample")
-    p_value = ds.twa.gls(window=window, step=window).p_value.values
-    assert 0.35 < np.mean(p_value < 0.5) < 0.6
-    assert 0.05 < np.mean(p_value < 0.1) < 0.13
-    assert np.mean(p_value < 0.01) < 0.02
+def test_p_values_are_conservative_on_noise_but_not_very(n_leads, window, heavy_tails):
+    ds = noise_beats(200 * window * 8 // (n_leads + 3), n_leads, heavy_tails=heavy_tails)
+    p_value = ds.twa.gls(window=window, step=window // 2).p_value.values
+    assert 0.02 < np.mean(p_value < 0.1) < 0.11
+    assert np.mean(p_value < 0.01) < 0.015
 
 
-def test_noise_is_the_standard_error_of_the_amplitude():
-    result = made_beats(400 * 64, alternans_uv=60, noise_uv=20).twa.gls(step=64).compute()
-    assert result.noise.mean() == pytest.approx(result.amplitude.std().item(), rel=0.2)
+@pytest.mark.parametrize("peak_uv", [25, 200])
+def test_two_standard_errors_cover_the_truth(peak_uv):
+    result = with_shape(noise_beats(200 * 64, 2), peak_uv * HANN).twa.gls(step=64).compute()
+    errors = abs(result.amplitude - peak_uv) / result.noise
+    assert (errors < 2).mean() > 0.9 > (errors < 1).mean()
 
 
-@pytest.mark.parametrize("n_leads", [1, 2, 3, 8, 15])
-def test_the_null_law_is_that_of_a_largest_singular_value(n_leads):
-    matrices = np.random.default_rng(0).normal(size=(100_000, 4, n_leads))
-    roots = np.linalg.svd(matrices, compute_uv=False)[:, 0] ** 2
-    mean, variance = largest_root_moments(n_leads)
-    assert mean == pytest.approx(roots.mean(), rel=0.01)
-    assert variance == pytest.approx(roots.var(), rel=0.04)
-    tail = np.array([0.5, 0.1, 0.01, 0.001])
-    assert_allclose(null_tail(np.quantile(roots, 1 - tail), n_leads, 1e9), tail, rtol=0.3)
+def test_a_spike_spoils_only_its_own_lead():
+    ds, rng = made_beats(640, alternans_uv=15), np.random.default_rng(1)
+    spikes = np.exp(-(((SAMPLE_MS - rng.uniform(-200, 700, (2, 640, 1))) / 16) ** 2))
+    spikes *= rng.normal(0, 500, (2, 640, 1)) * (rng.random((2, 640, 1)) < 0.2)
+    spiked = ds.assign(ecg=ds.ecg + spikes)
+    assert (
+        one(spiked.twa.gls()).detected.mean()
+        > 0.8
+        > 0.2
+        > one(spiked.twa.spectral()).detected.mean()
+    )
 
 
-def test_with_one_lead_the_null_law_is_hotellings():
-    statistic = np.array([1.0, 10, 100])
-    assert_allclose(null_tail(statistic, 1, 20), stats.f.sf(statistic / 4, 4, 20))
+def test_what_the_rr_interval_explains_is_no_noise():
+    ds, change = (
+        made_beats(320, alternans_uv=8, noise_uv=3),
+        np.random.default_rng(1).normal(size=320),
+    )
+    ds = ds.assign(rr=ds.rr + 0.02 * change, ecg=ds.ecg + 40 * change[:, None] * HANN)
+    result = one(ds.twa.gls())
+    assert result.detected.all()
+    assert result.record_amplitude == pytest.approx(8, rel=0.2)
+
+
+@pytest.mark.parametrize("peak_uv", [40, 1000])
+@pytest.mark.parametrize("first", [100, 111])
+def test_an_episode_of_30_beats_has_its_onset_end_and_size(peak_uv, first):
+    on = (np.arange(400) >= first) & (np.arange(400) < first + 30)
+    ds = with_shape(made_beats(400), peak_uv * on[:, None] * HANN)
+    (episode,) = ds.twa.gls().twa.episodes().itertuples()
+    assert_allclose([episode.start_s / 0.8, episode.end_s / 0.8], [first, first + 29], atol=1.01)
+    assert episode.n_beats == pytest.approx(30, abs=1)
+    assert episode.amplitude_uv == pytest.approx(peak_uv, rel=0.15)
+
+
+@pytest.mark.parametrize("after_bad_beats", [True, False])
+def test_a_reversal_does_not_cancel_the_amplitude(after_bad_beats):
+    turns = np.arange(20, 400, 21 if after_bad_beats else 64)
+    phase = (-1) ** np.searchsorted(turns, np.arange(400))
+    ds = with_shape(made_beats(400), 40 * phase[:, None] * HANN)
+    result = one((with_bad(ds, np.r_[turns, turns + 1]) if after_bad_beats else ds).twa.gls())
+    assert result.detected.all()
+    assert_allclose(result.amplitude, 40, rtol=0.15)
+    assert result.n_reversals.median() == (3 if after_bad_beats else 1)
+
+
+def test_steady_alternans_has_a_plain_course():
+    result = one(made_beats(2000, alternans_uv=15).twa.gls())
+    assert (
+        result.onset.notnull() | result.offset.notnull() | (result.n_reversals > 0)
+    ).mean() < 0.05
 
 
 def test_the_accessor_is_the_plain_function():

@@ -1,6 +1,6 @@
 """What holds for every method: the form of the input does not change the result."""
 
-from functools import cache, partial
+from functools import cache
 
 import dask
 import numpy as np
@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import twaxr
-from tests.helpers import HANN, made_beats, one, refuse_to_compute, with_bad, with_shape
+from tests.helpers import HANN, made_beats, one, quick, refuse_to_compute, with_bad, with_shape
 from twaxr.methods.registry import METHODS
 from twaxr.parameters import defaults
 from twaxr.schema import WindowStatus
@@ -21,12 +21,6 @@ pytestmark = pytest.mark.parametrize("name", METHODS)
 few = settings(max_examples=3)
 # What is set in microvolts must be set aside, for a result to scale with the ECG.
 UNBOUNDED = {"min_update_uv": 0, "max_update_uv": 1e6}
-
-
-def quick(name, **options):
-    """The method with windows that fit short records, and few shuffles."""
-    options = {"window_s": 40, "alpha": 0.05, "shuffles": 39, "resamples": 50, **options}
-    return partial(METHODS[name], **{k: v for k, v in options.items() if k in defaults(name)})
 
 
 @cache

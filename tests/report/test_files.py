@@ -10,7 +10,7 @@ COLUMNS = {
     "records": "record method status reason n_beats usable_fraction detected p_value amplitude_uv "
     "lead heart_rate_bpm peak_time_s n_episodes n_windows n_judged_windows notes",
     "windows": "record method start_s end_s status heart_rate_bpm statistic p_value detected "
-    "amplitude_uv noise_uv lead",
+    "amplitude_uv noise_uv lead onset_s offset_s n_reversals",
     "episodes": "record method lead start_s end_s n_beats amplitude_uv heart_rate_bpm",
 }
 
@@ -21,7 +21,9 @@ def test_each_file_is_the_accessors_table(analysed, store, name):
     assert list(written) == list(table) == COLUMNS[name].split()
     assert written.record.tolist() == table.record.tolist()
     for column in table.select_dtypes("number"):
-        np.testing.assert_allclose(written[column], table[column], rtol=1e-4, atol=6e-4)
+        np.testing.assert_allclose(
+            written[column], table[column].astype(float), rtol=1e-4, atol=6e-4
+        )
 
 
 def test_results_nc_holds_each_methods_whole_result(analysed, store):

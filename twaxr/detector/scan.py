@@ -49,7 +49,8 @@ def scan(stretches: Stretches, scores: Scores) -> Finding:
 
     statistic = np.dstack([in_parts, signed[rows, :, signs]])  # (window, bump, course)
     best, courses = statistic.max(axis=1), np.hstack([parts, reversing[:, None]])
-    p_value = null_tail(best, scores.n_components[own], scores.dof[own], scores.likeness[own])
+    n_components = np.maximum(scores.noisy.sum(axis=1), 1)[own]
+    p_value = null_tail(best, n_components, scores.dof[own], scores.likeness[own])
     p_value /= _shares(np.sum(edges[:, 1:-1] < length, axis=1))
     won = rows, p_value.argmin(axis=1)
     bump = statistic.argmax(axis=1)

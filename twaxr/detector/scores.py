@@ -18,6 +18,7 @@ _NARROW_BAND = 0.016, 0.07
 _DOF_SHARE = 0.75
 # Power beyond this times that of the steps is alternans that comes, goes or reverses.
 _MOST_EXCESS = 2.5
+_DOF_PER_COMPONENT = 3
 _NOISE_FREE = 0.02  # a component with less power has nothing but the ridge
 
 
@@ -31,7 +32,7 @@ class Scores:
     information: Array  # the same shape
     covariance: Array  # (stretch, bump, component, component) of that noise
     precision: Array  # its inverse
-    n_components: Array  # those that have noise
+    noisy: Array  # (stretch, component); a flat or dependent lead gives one that is not
     dof: Array  # of the covariance
     likeness: Array  # (stretch, bump - 1): each one's correlation with the nearest before it
 
@@ -48,18 +49,21 @@ def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
     rest = score - white.weights @ (steady[..., None] * design)
     rest /= np.sqrt(information.mean(axis=2, keepdims=True))
     wide, narrow = _in_band(rest, *_WIDE_BAND), _in_band(rest, *_NARROW_BAND)
-    covariance = wide @ wide.mT
     of_steps = _step_covariance(stretches, white, design, information)
     noisy = np.diagonal(of_steps, 0, 2, 3).mean(axis=1) > _NOISE_FREE
+    n_components = np.maximum(noisy.sum(axis=1), 1)
     ridge = np.eye(noisy.shape[1]) * (~noisy + 1e-6)[:, None, None]
-    whitener, n_components = _whitener(covariance + ridge), noisy.sum(axis=1).clip(1)
+    dof = _DOF_SHARE * wide.shape[3] * _evenness(white.weights, noisy)
+    # The band of a short record has too few frequencies for many leads; the steps make up for it.
+    borrowed = np.maximum(_DOF_PER_COMPONENT * n_components - dof, 0)
+    share = (borrowed / (dof + borrowed))[:, None, None, None]
+    covariance = (1 - share) * wide @ wide.mT + share * _MOST_EXCESS * of_steps
+
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance + ridge))
     # Noise may rise towards 0.5. All bumps together can tell that from few frequencies.
     excess = np.square(whitener @ narrow).sum(axis=(2, 3)).mean(axis=1) / n_components
     covariance = covariance * np.maximum(excess, 1)[:, None, None, None] + ridge
     covariance = _capped(covariance, _MOST_EXCESS * (of_steps + ridge))
-
-    per_beat = white.weights.mean(axis=(1, 3))
-    evenness = per_beat.mean(axis=1) ** 2 / np.mean(per_beat**2, axis=1)
     directions = (whitener @ wide).reshape(*wide.shape[:2], -1)
     directions /= np.linalg.norm(directions, axis=2, keepdims=True) + 1e-300
     return Scores(
@@ -69,8 +73,8 @@ def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
         information=information.transpose(0, 2, 3, 1),
         covariance=covariance,
         precision=np.linalg.inv(covariance),
-        n_components=n_components,
-        dof=_DOF_SHARE * evenness * wide.shape[3],
+        noisy=noisy,
+        dof=dof + borrowed,
         likeness=np.tril(np.abs(directions @ directions.mT), -1).max(axis=2)[:, 1:].clip(0, 1),
     )
 
@@ -85,11 +89,21 @@ def _step_covariance(
         :, :, None
     ]
     steps = steps.transpose(0, 3, 1, 2)
-    return np.asarray(steps @ steps.mT)
+    covariance = steps @ steps.mT
+    # So few steps would show correlations between components that are not there.
+    doubt = (
+        np.minimum(2 * stretches.leads.sum(axis=1) / np.maximum(stretches.paired.sum(axis=1), 1), 1)
+        ** 4
+    )
+    off_diagonal = covariance * (1 - np.eye(covariance.shape[3]))
+    return np.asarray(covariance - doubt[:, None, None, None] * off_diagonal)
 
 
-def _whitener(covariance: Array) -> Array:
-    return np.linalg.inv(np.linalg.cholesky(covariance))
+def _evenness(weights: Array, noisy: Array) -> Array:
+    """The share of each stretch's beats that effectively count."""
+    per_beat = weights.mean(axis=3)
+    share = per_beat.mean(axis=2) ** 2 / (np.mean(per_beat**2, axis=2) + 1e-300)
+    return np.asarray(share.mean(axis=1, where=noisy | ~noisy.any(axis=1, keepdims=True)))
 
 
 def _capped(covariance: Array, limit: Array) -> Array:

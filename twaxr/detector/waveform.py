@@ -13,10 +13,10 @@ from twaxr.schema import SAMPLE_MS, Array
 from twaxr.segments.averages import peak_of
 
 _DETAIL = 0.4  # of the bump's size
-_SMOOTH = np.exp(-0.5 * ((SAMPLE_MS[:, None] - SAMPLE_MS) / 24) ** 2)
+_SMOOTH = np.exp(-0.5 * ((SAMPLE_MS[:, None] - SAMPLE_MS) / 36) ** 2)
 # Alternation that the prior does not allow for. Without it, a fit to nearly noise-free beats
 # would bend the waveform far to explain a little.
-_MISFIT = 0.03
+_MISFIT = 0.01
 
 
 def estimate(
@@ -28,7 +28,7 @@ def estimate(
     excess = np.diagonal(scores.covariance[own, bump], 0, 1, 2)
     mean, variance = 2 * total / weight, 4 * excess[..., None] / weight
     shape, design = scores.bumps[own, bump], scores.design[own, :, :, bump]
-    on_bump, level = _prior_powers(mean, variance, design)
+    on_bump, level = _prior_powers(mean, variance, design, scores.noisy[own])
 
     edge_ms = np.minimum(SAMPLE_MS - 24, stretches.end_ms[:, None] + 32 - SAMPLE_MS)
     inside = _DETAIL * np.clip(edge_ms / 48, 0, 1)
@@ -51,16 +51,20 @@ def estimate(
     gain = np.linalg.solve(expected, shared[..., None])
     explained = gain.mT @ (shared[..., None] + level[:, None, None, None] * misfit[own] @ gain)
     error = on_bump * of_bump**2 + level[:, None] * of_detail**2 - explained[..., 0, 0]
-    noise = np.sqrt(np.sum(white.axes[own, lead] ** 2 * np.maximum(error, 0), axis=1))
+    in_leads = np.sqrt(white.axes[own] ** 2 @ np.maximum(error, 0)[..., None])[..., 0]
+    # A noisier lead may hide a larger peak, so two errors reach as high as any lead's do.
+    size = np.abs(waveform[window, :, sample])
+    noise = np.nanmax(in_leads - (size[window, lead, None] - size) / 2, axis=1)
     return waveform.astype(np.float32), noise
 
 
-def _prior_powers(mean: Array, variance: Array, design: Array) -> tuple[Array, Array]:
+def _prior_powers(mean: Array, variance: Array, design: Array, noisy: Array) -> tuple[Array, Array]:
     """The square of the size to expect: of the bump in each component, and in any component."""
     information = np.sum(design**2 / variance, axis=2)
     size = np.sum(design * mean / variance, axis=2) / information
     sure = np.maximum(size**2 - 1 / information, 0)
-    level = np.maximum(sure.max(axis=1), 1 / information.max(axis=1))
+    best = np.maximum((information * noisy).max(axis=1), information.min(axis=1))
+    level = np.maximum(sure.max(axis=1), 1 / best)
     return 4 * sure + level[:, None], level
 
 

@@ -58,16 +58,23 @@ class Causes:
             _MARGIN * np.hypot(across, measures.sure(4.5)[..., _PQ_LEVEL]).max(axis=1)
         )
 
-    def breathing(self) -> Array:
-        """Breathing at a quarter of the heart rate has a harmonic of its own shape at half."""
+    def breathes(self) -> Array:
+        """Whether the ST-T alternates, and less than a steady wave at a quarter of the rate."""
+        measures = self._measures
+        period4 = np.hypot(measures.in_phase, measures.quadrature)
+        period4 *= period4**2 > 2 * measures.spread**2  # it has half the power of the steps
+        size = np.maximum(self._st_t(period4).max(axis=1), period4[..., _PQ_LEVEL].max(axis=1))
+        sure = np.abs(self._st_t(measures.sure(4))).max(axis=1)
+        return np.asarray((sure > 0) & (sure < size))
+
+    def harmonic(self) -> Array:
+        """The harmonic of such a wave has its shape, over the leads and the ST-T."""
         measures = self._measures
         wave = np.dstack([self._st_t(measures.in_phase), self._st_t(measures.quadrature)])
-        period4 = np.linalg.norm(wave, axis=2)
-        locked = period4**2 > 2 * self._st_t(measures.spread) ** 2  # half the power of the steps
-        most = _MOST_HARMONIC * (period4 * locked).max(axis=1) * self._st_t(measures.sure(4)).any(1)
         normal = wave.mT @ wave
         normal += np.eye(2) * (0.02 * np.trace(normal, 0, 1, 2) + RESOLUTION_UV)[:, None, None]
         shares = np.linalg.solve(normal, wave.mT @ self._st_t(measures.alternation)[..., None])
+        most = _MOST_HARMONIC * np.linalg.norm(wave, axis=2).max(axis=1)
         return np.asarray(np.minimum(_HARMONIC_MARGIN * _largest(wave @ shares), most))
 
     def qrs_alternans(self) -> Array:

@@ -57,11 +57,12 @@ def _measure(features: Array, usable: Array, starts: Array, stops: Array) -> Arr
             for f in range(n_features if n >= 8 else 0):
                 mean = sums[1, f] / n
                 # A steady wave at a quarter of the rate adds to z, but nothing to its mean.
-                rest = sums[2, f] / n - mean**2 - (sums[4, f] ** 2 + sums[5, f] ** 2) / (2 * n**2)
+                wave = (sums[4, f] ** 2 + sums[5, f] ** 2) / (2 * n**2)
+                rest = max(sums[2, f] / n - mean**2 - wave, 4 * wave / n)
                 out[0, span, lead, f] = sums[0, f] / n
                 out[1, span, lead, f] = mean
                 # Neighbouring values of z share beats, so their mean has 8/3 of the variance.
-                out[2, span, lead, f] = np.sqrt(8 / 3 * max(rest, 0) / n)
+                out[2, span, lead, f] = np.sqrt(8 / 3 * rest / n)
                 out[3, span, lead, f] = np.sqrt(sums[3, f] / (2 * n))
                 out[4, span, lead, f], out[5, span, lead, f] = (
                     2 * sums[4, f] / n,

@@ -41,14 +41,17 @@ def gated(windows: Windows, status: Array, amplitude: Array, claimed: Array) -> 
         # At faster rates, the last T wave would pass for a P wave.
         sinus = (unsifted.p_wave() >= _LEAST_P_WAVE_UV) & (rr_ms >= _SHORTEST_RR_FOR_P_MS)
         fibrillating &= ~sinus[own]
+    sway, qrs = causes.sway()[own], causes.qrs_alternans()[own]
+    # Breathing also sways the baseline and changes the QRS.
+    breathing = causes.breathes()[own] * np.max([causes.harmonic()[own], sway, qrs], axis=0)
     rules = {
         WindowStatus.FIBRILLATION: fibrillating,
         WindowStatus.ECTOPY: ectopic >= np.where(refused, _ECTOPIC_TO_BLAME, _MOST_ECTOPIC),
         WindowStatus.RR_ALTERNANS: (amplitude < causes.rr_alternans(rr_alternation_ms)[own])
         | (refused & (rr_alternation_ms[own] > _RR_TO_BLAME_MS)),
-        WindowStatus.BREATHING: amplitude < causes.breathing()[own],
-        WindowStatus.BASELINE_SWAY: (amplitude < causes.sway()[own]) | swaying,
-        WindowStatus.QRS_ALTERNANS: amplitude < causes.qrs_alternans()[own],
+        WindowStatus.BREATHING: amplitude < breathing,
+        WindowStatus.BASELINE_SWAY: (amplitude < sway) | swaying,
+        WindowStatus.QRS_ALTERNANS: amplitude < qrs,
         WindowStatus.WITHIN_VARIATION: claimed & (amplitude < causes.variation()[own]),
     }
     return np.select(list(rules.values()), list(rules), status)

@@ -95,10 +95,12 @@ def _detect(length: int, min_usable: float, windows: Windows) -> Values:
     finding = scan(stretches, scores)
     course = follow(stretches, scores, finding)
     waveform, noise_uv = estimate(stretches, white, scores, finding.bump, course)
+    # Without noise, as in a simulation, rounding alone would be significant.
+    resolved = np.nanmax(np.abs(waveform), axis=(1, 2)) > RESOLUTION_UV
     return {
         "status": status_of(judged),
         "statistic": finding.statistic,
-        "p_value": finding.p_value,
+        "p_value": np.where(resolved, finding.p_value, 1),
         "noise": np.maximum(noise_uv, RESOLUTION_UV),
         "waveform": waveform,
         **landmarks(course, windows.time_s[starts[:, None] + np.arange(length)]),

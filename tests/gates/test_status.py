@@ -1,0 +1,112 @@
+from functools import cache
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import twaxr
+from tests.helpers import HANN, made_beats, one, quick, with_bad, with_shape
+from twaxr.methods.registry import METHODS
+from twaxr.schema import SAMPLE_MS, BeatType
+
+BEAT = np.arange(200)
+QRS = 1.0 * (np.abs(SAMPLE_MS) <= 24)
+
+
+def plain(noise_uv=3):
+    return made_beats(200, noise_uv=noise_uv)
+
+
+def with_rr(ds, rr_s):
+    return ds.assign(rr=ds.rr * 0 + rr_s, time=ds.time * 0 + np.cumsum(rr_s))
+
+
+def with_early_beats(ds, early):
+    types = np.where(early, BeatType.PREMATURE, BeatType.NORMAL)
+    return with_bad(ds, np.flatnonzero(early)).assign(beat_type=("beat", types))
+
+
+def swaying(size_uv, angle):
+    """As the store would hold it: 0 in the PQ segment, whose level is kept apart."""
+    wave = size_uv * np.sin(np.pi * (SAMPLE_MS + 64) / 800)
+    ds = with_shape(plain(), np.cos(angle) * wave)
+    return ds.assign(pq_level=("beat", np.sin(angle) * size_uv / 2 * (-1) ** BEAT))
+
+
+def breathing(harmonic):
+    ds = plain()
+    breath = np.sin(np.pi / 2 * BEAT) + harmonic * (-1) ** BEAT
+    return ds.assign(ecg=ds.ecg + 150 * breath[:, None] * HANN)
+
+
+@cache
+def impostors():
+    shifted = 20 * np.gradient(300 * HANN, 8)
+    return {
+        "ectopy": with_early_beats(with_shape(plain(), 200 * HANN), BEAT % 5 == 0),
+        "fibrillation": with_rr(plain(), np.random.default_rng(0).uniform(0.5, 0.9, 200)),
+        "rr_alternans": with_rr(with_shape(plain(), shifted), 0.8 + 0.01 * (-1) ** BEAT),
+        "baseline_sway": swaying(200, 0.3),
+        "breathing": breathing(0.4),
+        "qrs_alternans": with_shape(plain(), 300 * QRS * np.sign(SAMPLE_MS)),
+    }
+
+
+def statuses(result):
+    return set(result.twa.windows().status) - {"too_few_usable_beats"}
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_every_method_names_each_impostor_unless_the_gates_are_off(name):
+    made = [ds.assign_coords(record=[status]) for status, ds in impostors().items()]
+    defaults = {"beat_type": BeatType.NORMAL.value, "pq_level": 0.0}
+    ds = xr.concat([d.assign(defaults | dict(d)) for d in made], "record", data_vars="all")
+    result = quick(name, max_rate_range_bpm=99)(ds).compute()
+    for status in impostors():
+        assert statuses(result.sel(record=status)) == {status}
+    assert result.waveform.isnull().all()
+    assert set(result.twa.records().status) == {"inconclusive"}
+    ungated = quick(name, max_rate_range_bpm=99, gates=False)(ds.isel(record=slice(1, None)))
+    assert statuses(ungated) == {"ok"}
+
+
+@pytest.mark.parametrize("status", ["rr_alternans", "baseline_sway", "qrs_alternans"])
+def test_alternans_beyond_what_the_impostor_explains_is_found(status):
+    result = one(with_shape(impostors()[status], 600 * HANN).twa.gls())
+    assert result.detected.all()
+
+
+@pytest.mark.parametrize("angle", np.linspace(0, np.pi, 5))
+def test_sway_in_any_phase(angle):
+    assert statuses(swaying(60, angle).twa.spectral()) == {"baseline_sway"}
+
+
+def test_breathing_without_a_harmonic_refuses_nothing_and_hides_no_other_shape():
+    assert statuses(breathing(0).twa.gls()) == {"ok"}
+    assert one(with_shape(breathing(0), 30 * np.roll(HANN, -12)).twa.gls()).detected.all()
+
+
+def test_sinus_arrhythmia_is_not_fibrillation():
+    assert statuses(with_rr(plain(), 0.7 + 0.1 * np.sin(1.3 * BEAT)).twa.gls()) == {"ok"}
+
+
+def test_a_few_ectopic_beats_refuse_nothing_and_bigeminy_is_named():
+    assert statuses(with_early_beats(plain(), BEAT % 16 == 0).twa.gls()) == {"ok"}
+    (row,) = with_early_beats(plain(), BEAT % 2 == 0).twa.gls().twa.records().itertuples()
+    assert "9 of 9 have frequent ectopic" in row.reason
+
+
+def test_alternans_far_below_the_ordinary_variation_is_not_vouched_for():
+    ds = with_shape(plain(noise_uv=0.1), 1.5 * np.roll(HANN, -12))
+    varying = ds.assign(ecg=ds.ecg + 300 * np.sin(0.6 * BEAT)[:, None] * np.roll(HANN, 12))
+    assert (statuses(ds.twa.gls()), statuses(varying.twa.gls())) == ({"ok"}, {"within_variation"})
+
+
+@pytest.mark.parametrize("method", [twaxr.gls, twaxr.demodulation])
+def test_a_gate_holds_only_while_its_cause_does_in_any_chunks(method):
+    ds = with_shape(made_beats(600), (300 * (abs(np.arange(600) - 300) < 80))[:, None] * QRS)
+    found = method(ds).twa.windows()
+    middle = (found.start_s + found.end_s) / 2 / 0.8
+    assert set(found.status[abs(middle - 300) < 50]) == {"qrs_alternans"}
+    assert "qrs_alternans" not in set(found.status[abs(middle - 300) > 120])
+    assert method(ds.chunk(beat=37)).twa.windows().equals(found)
