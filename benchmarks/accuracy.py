@@ -116,7 +116,7 @@ def limit_uv(rates: list[float]) -> float:
 
 
 def robustness() -> pd.DataFrame:
-    """Steady alternans under other conditions: percent found, amplitude, and error bars that hold."""
+    """Alternans under other conditions: percent found, amplitude, and error bars that hold."""
     rng = np.random.default_rng(0)
 
     def at_rate(bpm: float) -> Callable[[Case, float], Case]:

@@ -149,7 +149,7 @@ def impostors(case: Case, rng: np.random.Generator) -> dict[str, Case]:
     return {
         "ectopy": case.with_ectopy(every_second),
         "fibrillation": case.with_intervals(rng.uniform(0.45, 0.8, 400)).with_noise(20, rng),
-        "rr_alternans": case.with_intervals(0.7 + 0.012 * turns).with_noise(20, rng),
+        "rr_alternans": case.with_intervals(0.54 + 0.016 * turns).with_noise(20, rng),
         "baseline_sway": case.plus(np.outer(100 * np.sin(phase), [1, -0.6])),
         "breathing": case.plus((0.1 * case.signal + [80, 40]) * breath[:, None]),
         "qrs_alternans": case.with_alternans(150, hann(0.005, 0.06)),

@@ -59,12 +59,14 @@ class Causes:
         )
 
     def breathes(self) -> Array:
-        """Whether the ST-T alternates, and less than a steady wave at a quarter of the rate."""
+        """Whether the PQ or ST-T alternates, but less than a wave at a quarter of the rate."""
         measures = self._measures
         period4 = np.hypot(measures.in_phase, measures.quadrature)
         period4 *= period4**2 > 2 * measures.spread**2  # it has half the power of the steps
-        size = np.maximum(self._st_t(period4).max(axis=1), period4[..., _PQ_LEVEL].max(axis=1))
-        sure = np.abs(self._st_t(measures.sure(4))).max(axis=1)
+        size, sure = (
+            np.column_stack([self._st_t(values), values[..., _PQ_LEVEL]]).max(axis=1)
+            for values in (period4, np.abs(measures.sure(4)))
+        )
         return np.asarray((sure > 0) & (sure < size))
 
     def harmonic(self) -> Array:
