@@ -6,7 +6,7 @@ All sections read PhysioNet databases from the folder TWAXR_DATA.
 """
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -49,6 +49,7 @@ def noise() -> pd.DataFrame:
         "healthy records with 100 uV of noise": (
             case.with_noise(100, rng).ingest() for case in healthy() for _ in range(100)
         ),
+        **{f"the same at {bpm} bpm": at_rate_with_noise(bpm, rng) for bpm in (90, 105, 120, 150)},
     }
     rows = {}
     for name, records in sources.items():
@@ -76,6 +77,13 @@ def noise_beats(n_leads: int, n_beats: int, t_wave_uv: float, seed: int) -> xr.D
         },
         {"record": "noise", "lead": range(n_leads), "beat": range(n_beats), "sample": SAMPLE_MS},
     )
+
+
+def at_rate_with_noise(bpm: float, rng: np.random.Generator) -> Iterator[xr.Dataset]:
+    """The recorded electrode motion repeats each second, which is every second beat at 120 bpm."""
+    for case in healthy():
+        warped = case.at_rate(bpm)
+        yield from (warped.with_noise(100, rng).ingest() for _ in range(10))
 
 
 def with_bursts(ds: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:

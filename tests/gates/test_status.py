@@ -41,7 +41,7 @@ def breathing(harmonic):
 
 @cache
 def impostors():
-    shifted = 20 * np.gradient(300 * HANN, 8)
+    shifted = 4 * np.gradient(300 * HANN, 8)
     return {
         "ectopy": with_early_beats(with_shape(plain(), 200 * HANN), BEAT % 5 == 0),
         "fibrillation": with_rr(plain(), np.random.default_rng(0).uniform(0.5, 0.9, 200)),
@@ -84,6 +84,19 @@ def test_sway_in_any_phase(angle):
 def test_breathing_without_a_harmonic_refuses_nothing_and_hides_no_other_shape():
     assert statuses(breathing(0).twa.gls()) == {"ok"}
     assert one(with_shape(breathing(0), 30 * np.roll(HANN, -12)).twa.gls()).detected.all()
+
+
+def test_sway_in_one_lead_does_not_refuse_alternans_in_another():
+    ds = with_shape(plain(), np.array([40 * HANN, 0 * HANN])[:, None])
+    ds["pq_level"] = ("lead", "beat"), np.outer([0, 100], (-1) ** BEAT)
+    assert one(ds.twa.gls()).detected.all()
+
+
+def test_a_short_run_of_alternating_intervals_is_no_episode():
+    run = abs(BEAT - 100) < 12
+    ds = with_shape(plain(), run[:, None] * 15 * np.gradient(300 * HANN, 8))
+    result = with_rr(ds, 0.8 + 0.04 * run * (-1) ** BEAT).twa.gls().compute()
+    assert (statuses(result), result.detected.any()) == ({"ok", "rr_alternans"}, False)
 
 
 def test_sinus_arrhythmia_is_not_fibrillation():

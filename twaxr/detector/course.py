@@ -8,8 +8,6 @@ from twaxr.detector.stretches import Stretches
 from twaxr.jit import kernel
 from twaxr.schema import Array
 
-_WORTH_FOLLOWING = 0.05  # p-value
-
 # In units of log-likelihood.
 _CHANGE_COST = 6.0
 _REVERSAL_AT_GAP_COST = 2.5
@@ -28,10 +26,13 @@ def landmarks(course: Array, time_s: Array) -> dict[str, Array]:
     }
 
 
-def follow(stretches: Stretches, scores: Scores, finding: Finding) -> Array:
-    """The (window, beat) course: 1 where alternans has the window's main phase, -1 or else 0."""
+def follow(stretches: Stretches, scores: Scores, finding: Finding, worth_it: Array) -> Array:
+    """The (window, beat) course: 1 where alternans has the window's main phase, -1 or else 0.
+
+    It is steady in windows that are not `worth_it`.
+    """
     course = np.ones(finding.course.shape)
-    rows = np.flatnonzero(finding.p_value <= _WORTH_FOLLOWING)
+    rows = np.flatnonzero(worth_it)
     own, bump, first = stretches.of_window[rows], finding.bump[rows], finding.course[rows]
     beats = stretches.beats[rows]
     score, information = (

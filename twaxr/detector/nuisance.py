@@ -41,6 +41,8 @@ def with_rhythms(steps: Array, stretches: Stretches) -> Array:
     lag_s = (CENTRES_MS[:, None] - CENTRES_MS) / 1000
     sway = np.cos(np.pi * lag_s / stretches.usual_rr_s[:, None, None, None]) * stretches.time_pairs
     power = np.diagonal(covariance, 0, 2, 3).mean(axis=2)[..., None, None]
+    # Within the ST-T alone, such a wave looks like broad alternans.
+    power = power * stretches.outside.max(axis=1)[:, None, None, None]
 
     *others, n_steps, n_times = steps.shape
     length = min(n_steps, _BREATH_BEATS)

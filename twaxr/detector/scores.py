@@ -14,6 +14,8 @@ _BUMPS = {0.35: 11, 0.55: 7, 0.8: 3}  # width as a share of the ST-T: how many a
 # In cycles per beat below 0.5.
 _WIDE_BAND = 0.02, 0.13
 _NARROW_BAND = 0.016, 0.07
+_NEAREST_BAND = 0.03
+_USUAL_OUTSIDE = 1.5  # what the weights alone can give
 # Real noise is neither flat over the band nor steady. This holds its false alarms at their level.
 _DOF_SHARE = 0.75
 # Power beyond this times that of the steps is alternans that comes, goes or reverses.
@@ -31,7 +33,7 @@ class Scores:
     score: Array  # (stretch, beat, bump, component)
     information: Array  # the same shape
     covariance: Array  # (stretch, bump, component, component) of that noise
-    precision: Array  # its inverse
+    precision: Array  # for the test: its inverse, less if there is motion at half the rate
     noisy: Array  # (stretch, component); a flat or dependent lead gives one that is not
     dof: Array  # of the covariance
     likeness: Array  # (stretch, bump - 1): each one's correlation with the nearest before it
@@ -41,12 +43,10 @@ def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
     """Fit every bump to every beat, and measure the noise just below 0.5 cycles per beat."""
     bumps = _bumps(stretches.end_ms)
     design = white.whitener @ (SMOOTHER @ bumps.mT)[:, None]
-    weighted = white.z * white.weights
-    score, information = weighted @ design, white.weights @ design**2 + 1e-30
+    score, information = white.z * white.weights @ design, white.weights @ design**2 + 1e-30
 
     # Uneven weights would spread steady alternans over the bands.
-    steady = weighted.sum(axis=2) / (white.weights.sum(axis=2) + 1e-300)
-    rest = score - white.weights @ (steady[..., None] * design)
+    rest = score - white.weights @ (_steady(white.z, white.weights)[..., None] * design)
     rest /= np.sqrt(information.mean(axis=2, keepdims=True))
     wide, narrow = _in_band(rest, *_WIDE_BAND), _in_band(rest, *_NARROW_BAND)
     of_steps = _step_covariance(stretches, white, design, information)
@@ -64,6 +64,7 @@ def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
     excess = np.square(whitener @ narrow).sum(axis=(2, 3)).mean(axis=1) / n_components
     covariance = covariance * np.maximum(excess, 1)[:, None, None, None] + ridge
     covariance = _capped(covariance, _MOST_EXCESS * (of_steps + ridge))
+    wary = np.sqrt(np.maximum(_excess_outside(stretches, white) / _USUAL_OUTSIDE, 1))[:, None]
     directions = (whitener @ wide).reshape(*wide.shape[:2], -1)
     directions /= np.linalg.norm(directions, axis=2, keepdims=True) + 1e-300
     return Scores(
@@ -72,7 +73,7 @@ def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
         score=score.transpose(0, 2, 3, 1),
         information=information.transpose(0, 2, 3, 1),
         covariance=covariance,
-        precision=np.linalg.inv(covariance),
+        precision=np.linalg.inv(covariance * wary[..., None] * wary[:, :, None]),
         noisy=noisy,
         dof=dof + borrowed,
         likeness=np.tril(np.abs(directions @ directions.mT), -1).max(axis=2)[:, 1:].clip(0, 1),
@@ -97,6 +98,25 @@ def _step_covariance(
     )
     off_diagonal = covariance * (1 - np.eye(covariance.shape[3]))
     return np.asarray(covariance - doubt[:, None, None, None] * off_diagonal)
+
+
+def _excess_outside(stretches: Stretches, white: Whitened) -> Array:
+    """Per (stretch, component), the power next to 0.5 outside the ST-T, over that of the steps.
+
+    Motion in step with every second beat drifts through the whole beat, and alternans does not.
+    """
+    columns = stretches.outside.any(axis=0)
+    outside = stretches.outside[:, columns, None]
+    z, weights = white.z[..., columns], white.weights[..., columns]
+    scaled = (z - _steady(z, weights)[:, :, None]) * np.sqrt(weights)
+    near = np.square(_in_band(scaled, 0, _NEAREST_BAND)).sum(axis=3)
+    steps = np.square(steps_of(scaled, stretches)).mean(axis=2).mT
+    return np.asarray(np.sum(near * outside, axis=1) / (np.sum(steps * outside, axis=1) + 0.1))
+
+
+def _steady(z: Array, weights: Array) -> Array:
+    """The weighted mean over beats."""
+    return np.asarray(np.einsum("gcbt,gcbt->gct", z, weights) / (weights.sum(axis=2) + 1e-300))
 
 
 def _evenness(weights: Array, noisy: Array) -> Array:

@@ -34,6 +34,7 @@ class Stretches:
     usable: Array  # (stretch, beat), in all those leads
     ectopic: Array  # (stretch, beat): or missed, so that the phase may reverse after it
     times: Array  # (stretch, time): which of CENTRES_MS are clear of the neighbouring beats
+    outside: Array  # and which of those lie outside the ST-T
     sign: Array  # (stretch, beat)
     rr_s: Array  # (stretch, beat); the usual one where it is unknown
     usual_rr_s: Array
@@ -42,7 +43,9 @@ class Stretches:
     beats: Array  # (window, beat): and its beats there
 
     @classmethod
-    def around(cls, windows: Windows, starts: Array, length: int, leads: Array) -> "Stretches":
+    def around(
+        cls, windows: Windows, starts: Array, length: int, leads: Array, st_t_only: bool
+    ) -> "Stretches":
         """For the windows of `length` beats at `starts`, which use these (window, lead) `leads`."""
         n_beats, size = len(windows.time_s), stretch_length(length)
         tile = (windows.offset + starts) // _TILE * _TILE - windows.offset
@@ -60,16 +63,21 @@ class Stretches:
         # At fast rates the last T wave, with its alternans, lies where the P wave would be.
         first_ms = st_t.t_end_ms(short_s) - 1000 * short_s
         times = (first_ms[:, None] <= CENTRES_MS) & (last_ms[:, None] >= CENTRES_MS)
+        end_ms = np.minimum(st_t.t_end_ms(usual_s), np.minimum(last_ms, CENTRES_MS[-1]) + 24)
+        outside = times & ((CENTRES_MS < 0) | (end_ms[:, None] < CENTRES_MS))
+        if st_t_only:
+            times, outside = times & ~outside, np.zeros_like(outside)
         return cls(
             x=_smooth(windows.ecg, SMOOTHER, beats, leads, usable) * times[:, None, None],
             leads=leads,
             usable=usable,
             ectopic=windows.beat_type[beats] != BeatType.NORMAL,
             times=times,
+            outside=outside,
             sign=windows.sign[first, None] * (1 - 2 * (np.arange(beats.shape[1]) % 2)),
             rr_s=np.where(np.isfinite(rr_s), rr_s, usual_s[:, None]),
             usual_rr_s=usual_s,
-            end_ms=np.minimum(st_t.t_end_ms(usual_s), np.minimum(last_ms, CENTRES_MS[-1]) + 24),
+            end_ms=end_ms,
             of_window=of_window,
             beats=(starts - first[of_window])[:, None] + np.arange(length),
         )

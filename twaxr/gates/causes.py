@@ -18,6 +18,8 @@ _P, _QRS, _QRS_LEVEL, _PQ_LEVEL, _ST_T = slice(0, 4), slice(4, 9), 9, 10, slice(
 _MARGIN = 1.5  # on what is worked out from rough measures
 _HARMONIC_MARGIN = 1.3
 _MOST_HARMONIC = 0.8  # of the wave itself
+_P_ONSET_MS = 280  # before the fiducial point
+_QT_SHARE = 0.3  # of a change in the last interval
 _QRS_SHARE = 0.2
 _VARIATION_SHARE = 0.015
 
@@ -31,6 +33,7 @@ class Causes:
         t_end_ms, last_ms = st_t.t_end_ms(rr_ms / 1000), rr_ms - st_t.NEXT_QRS_MARGIN_MS
         self._before_qrs = np.maximum(last_ms, _ST_T_MS[1]) >= _ST_T_MS
         self._in_st_t = self._before_qrs & (t_end_ms >= _ST_T_MS)
+        self._p_in_st_t = (rr_ms - _P_ONSET_MS < t_end_ms)[:, 0, 0]
         self._after_t = np.minimum(t_end_ms - rr_ms, _P_MS[-1]) <= _P_MS
 
     def p_wave(self) -> Array:
@@ -39,14 +42,18 @@ class Causes:
         return np.asarray(np.ptp(level, axis=2).max(axis=1))
 
     def rr_alternans(self, alternation_ms: Array) -> Array:
-        """Intervals that alternate move the T wave, and the next P wave, by at most as much."""
+        """Intervals that alternate move the T wave a little, and the next P wave by as much."""
         level = self._measures.level
-        in_t = _largest(np.diff(level[..., _ST_T]) * self._before_qrs[..., 1:])
-        slope = (in_t + _largest(np.diff(level[..., _P]))) / _GRID_MS
-        return np.asarray(_MARGIN * alternation_ms * slope)
+        in_t = _largest(np.diff(level[..., _ST_T]) * self._before_qrs[..., 1:]) / _GRID_MS
+        in_p = _largest(np.diff(level[..., _P])) / _GRID_MS
+        slope = np.where(self._p_in_st_t, _MARGIN * (in_t + in_p), _QT_SHARE * in_t)
+        return np.asarray(alternation_ms * slope)
 
     def sway(self) -> Array:
-        """A wave at half the heart rate moves the PQ level, or tilts the PQ on both its sides."""
+        """A wave at half the heart rate moves the PQ level, or tilts the PQ on both its sides.
+
+        This bound is per (span, lead).
+        """
         measures, earliest = self._measures, self._after_t.argmax(axis=2)[:, 0]
         span, t_ratio = np.arange(len(earliest)), measures.t_ratio()
         before = measures.alternation[span, :, earliest] / (_P_MS[earliest, None] - _PQ_MS)
@@ -54,9 +61,7 @@ class Causes:
         evidence = np.array([t_ratio[span, :, earliest], t_ratio[..., _QRS_LEVEL]])
         tilted = (before * after > 0) & (evidence.min(axis=0) > 2) & (evidence.sum(axis=0) > 6.3)
         across = tilted * np.minimum(abs(before), abs(after)) * self._rr_ms[..., 0] / np.pi
-        return np.asarray(
-            _MARGIN * np.hypot(across, measures.sure(4.5)[..., _PQ_LEVEL]).max(axis=1)
-        )
+        return np.asarray(_MARGIN * np.hypot(across, measures.sure(4.5)[..., _PQ_LEVEL]))
 
     def breathes(self) -> Array:
         """Whether the PQ or ST-T alternates, but less than a wave at a quarter of the rate."""

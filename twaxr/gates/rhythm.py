@@ -7,11 +7,14 @@ from twaxr.schema import Array, BeatType
 from twaxr.segments.choice import count_between
 from twaxr.windows.layout import Windows
 
+RUN = 16  # beats
+
 _CONDUCTED = BeatType.NORMAL, BeatType.PREMATURE
 _UNEVEN = 0.05  # of the interval, against both of the last two
 _MOST_UNEVEN = 0.45
 _PATTERN = 0.25  # the sum of the squared autocorrelations at lags 1 to 3
 _SURE = 4.5  # standard errors
+_SURE_IN_RUN = 6
 
 
 def conducted(windows: Windows) -> Array:
@@ -52,8 +55,14 @@ def intervals(windows: Windows, starts: Array, stops: Array) -> tuple[Array, Arr
     """The mean RR interval between normal beats, and the size of any sure alternation, in ms."""
     normal = windows.beat_type == BeatType.NORMAL
     known = normal & np.append(False, normal[:-1]) & np.isfinite(windows.rr_s)
-    rr_ms = Measures.of(1000 * windows.rr_s[None, :, None], known[None], starts, stops)
-    mean_s = (windows.time_s[stops - 1] - windows.time_s[starts]) / np.maximum(
-        stops - 1 - starts, 1
-    )
-    return 1000 * mean_s, np.abs(rr_ms.sure(_SURE))[:, 0, 0]
+    rr_ms = 1000 * windows.rr_s[None, :, None], known[None]
+    alternation_ms = np.abs(Measures.of(*rr_ms, starts, stops).sure(_SURE))[:, 0, 0]
+    # A short run would pass for an episode, even if only its edge lies in the span.
+    firsts = starts[:, None] + np.arange(-RUN + 4, np.max(stops - starts), 4)
+    inside = (firsts >= 0) & (firsts < stops[:, None]) & (firsts + RUN <= len(known))
+    runs, own = np.unique(firsts[inside], return_inverse=True)
+    in_runs = np.zeros(firsts.shape)
+    in_runs[inside] = np.abs(Measures.of(*rr_ms, runs, runs + RUN).sure(_SURE_IN_RUN))[own, 0, 0]
+    span_s = windows.time_s[stops - 1] - windows.time_s[starts]
+    mean_ms = 1000 * span_s / np.maximum(stops - 1 - starts, 1)
+    return mean_ms, np.maximum(alternation_ms, in_runs.max(axis=1))

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from twaxr.gates.causes import Causes
-from twaxr.gates.rhythm import conducted, ectopic_share, intervals, irregular
+from twaxr.gates.rhythm import RUN, conducted, ectopic_share, intervals, irregular
 from twaxr.schema import Array, WindowStatus
 from twaxr.windows.layout import Windows
 
 SPAN = 64  # the fewest beats that a gate looks at
 _GRID = 8  # shorter windows share the spans that begin on this grid
-CONTEXT = SPAN + _GRID
+CONTEXT = SPAN + _GRID + RUN
 
 _MOST_ECTOPIC = 0.15
 _ECTOPIC_TO_BLAME = 0.1  # for a window that is refused anyway
@@ -21,12 +21,13 @@ _RR_TO_BLAME_MS = 50
 _SWAY_TO_BLAME_UV = 300
 
 
-def gated(windows: Windows, status: Array, amplitude: Array, claimed: Array) -> Array:
-    """Refuse windows whose `amplitude` has another explanation, and name the cause.
+def gated(windows: Windows, status: Array, lead_amplitude: Array, claimed: Array) -> Array:
+    """Refuse windows whose amplitude has another explanation, and name the cause.
 
     Variation is always there, so it refuses only where alternans is `claimed`.
     """
     starts, stops, own = _spans(windows)
+    amplitude = np.fmax.reduce(lead_amplitude, axis=1)
     rr_ms, rr_alternation_ms = intervals(windows, starts, stops)
     causes, ectopic = (
         Causes(windows, starts, stops, rr_ms),
@@ -37,11 +38,13 @@ def gated(windows: Windows, status: Array, amplitude: Array, claimed: Array) -> 
     swaying = np.zeros(len(own), bool)
     if (refused | fibrillating).any():  # what made beats unusable shows only in those beats
         unsifted = Causes(replace(windows, usable=conducted(windows)), starts, stops, rr_ms)
-        swaying = refused & (unsifted.sway()[own] > _SWAY_TO_BLAME_UV)
+        swaying = refused & (unsifted.sway()[own].max(axis=1) > _SWAY_TO_BLAME_UV)
         # At faster rates, the last T wave would pass for a P wave.
         sinus = (unsifted.p_wave() >= _LEAST_P_WAVE_UV) & (rr_ms >= _SHORTEST_RR_FOR_P_MS)
         fibrillating &= ~sinus[own]
-    sway, qrs = causes.sway()[own], causes.qrs_alternans()[own]
+    # Sway in one lead does not explain what is claimed in another.
+    at_stake = (lead_amplitude == amplitude[:, None]) | ~claimed[:, None]
+    sway, qrs = np.max(causes.sway()[own] * at_stake, axis=1), causes.qrs_alternans()[own]
     # Breathing also sways the baseline and changes the QRS.
     breathing = causes.breathes()[own] * np.max([causes.harmonic()[own], sway, qrs], axis=0)
     rules = {

@@ -81,15 +81,15 @@ def _complete(
     values = kernel(windows, **constants)
     status = values.pop("status")
     judged = status == WindowStatus.OK
-    amplitude, claimed = np.full(len(status), np.nan), np.zeros(len(status), bool)
+    in_leads, claimed = np.full((len(status), len(windows.leads)), np.nan), np.zeros_like(judged)
     if judged.any():
-        values["lead_amplitude"] = np.abs(values["waveform"]).max(axis=2)
-        values["amplitude"] = amplitude[judged] = np.fmax.reduce(values["lead_amplitude"], axis=1)
+        values["lead_amplitude"] = in_leads[judged] = np.abs(values["waveform"]).max(axis=2)
+        values["amplitude"] = np.fmax.reduce(values["lead_amplitude"], axis=1)
         if alpha is not None:
             values["detected"] = values["p_value"] <= alpha
         claimed[judged] = values.get("detected", False)
     if gates:
-        status = gated(windows, status, amplitude, claimed)
+        status = gated(windows, status, in_leads, claimed)
     kept = status[judged] == WindowStatus.OK
     return {name: per_window[kept] for name, per_window in values.items()} | {"status": status}
 

@@ -13,7 +13,7 @@ from twaxr.detector.stretches import Stretches, stretch_length
 from twaxr.detector.waveform import estimate
 from twaxr.errors import require_count
 from twaxr.methods.common import options_of, run_method
-from twaxr.schema import RESOLUTION_UV, per_window
+from twaxr.schema import RESOLUTION_UV, Array, per_window
 from twaxr.segments.choice import choose_leads, status_of
 from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.sliding import Values
@@ -21,6 +21,7 @@ from twaxr.windows.sliding import Values
 MIN_WINDOW = 24
 MIN_BEATS = 16
 
+_WORTH_A_CLOSER_LOOK = 0.05  # p-value
 _OWN = {
     "onset": per_window("time of the first alternating beat, if not the first", "s", dtype="f8"),
     "offset": per_window("time of the last alternating beat, if not the last", "s", dtype="f8"),
@@ -88,20 +89,42 @@ def _detect(length: int, min_usable: float, windows: Windows) -> Values:
     if not judged.any():
         return {"status": status_of(judged)}
 
-    starts = windows.starts[judged]
-    stretches = Stretches.around(windows, starts, length, leads[judged])
+    starts, leads = windows.starts[judged], leads[judged]
+    values, elsewhere = _fit(windows, starts, length, leads, st_t_only=False)
+    # Samples outside the ST-T help only if they do not alternate. Whitening would carry it inside.
+    if elsewhere.any():
+        again, _ = _fit(windows, starts[elsewhere], length, leads[elsewhere], st_t_only=True)
+        rows = np.flatnonzero(elsewhere)
+        p_value = np.maximum(again["p_value"], values["p_value"][rows])
+        # Far more than before is noise that the other samples had cancelled.
+        taken = _peak(again["waveform"]) < 2 * _peak(values["waveform"][rows])
+        for name in again:
+            values[name][rows[taken]] = again[name][taken]
+        values["p_value"][rows] = p_value
+    return values | {"status": status_of(judged)}
+
+
+def _fit(
+    windows: Windows, starts: Array, length: int, leads: Array, st_t_only: bool
+) -> tuple[Values, Array]:
+    stretches = Stretches.around(windows, starts, length, leads, st_t_only)
     white = whiten(stretches, windows.leads)
     scores = score_bumps(stretches, white)
     finding = scan(stretches, scores)
-    course = follow(stretches, scores, finding)
-    waveform, noise_uv = estimate(stretches, white, scores, finding.bump, course)
+    likely = finding.p_value <= _WORTH_A_CLOSER_LOOK
+    course = follow(stretches, scores, finding, likely)
+    waveform, noise_uv, elsewhere = estimate(stretches, white, scores, finding.bump, course, likely)
     # Without noise, as in a simulation, rounding alone would be significant.
-    resolved = np.nanmax(np.abs(waveform), axis=(1, 2)) > RESOLUTION_UV
-    return {
-        "status": status_of(judged),
+    resolved = _peak(waveform) > RESOLUTION_UV
+    values = {
         "statistic": finding.statistic,
         "p_value": np.where(resolved, finding.p_value, 1),
         "noise": np.maximum(noise_uv, RESOLUTION_UV),
         "waveform": waveform,
         **landmarks(course, windows.time_s[starts[:, None] + np.arange(length)]),
     }
+    return values, elsewhere
+
+
+def _peak(waveform: Array) -> Array:
+    return np.asarray(np.nanmax(np.abs(waveform), axis=(1, 2)))

@@ -205,6 +205,8 @@ def _episode_rows(record: Record, method: str) -> Iterator[dict[str, Any]]:
         first, last = windows.start, windows.stop - 1
         begin_s = _landmark(record, "onset", windows, first, start_s[first])
         finish_s = _landmark(record, "offset", windows, last, end_s[last])
+        if finish_s <= begin_s:  # they are those of two different bursts
+            begin_s, finish_s = start_s[first], end_s[last]
         rate = record["heart_rate"] / 60
         gained = (start_s[first] - begin_s) * rate[first] + (finish_s - end_s[last]) * rate[last]
         yield {
