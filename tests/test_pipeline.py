@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from zarr.storage import LocalStore
 
 import twaxr
 from tests.helpers import contents
 from twaxr import batches
 from twaxr.methods.registry import METHODS
 from twaxr.parameters import checked_methods
+from twaxr.store.location import Location
 
 TABLES = ("records.csv", "windows.csv", "episodes.csv")
 QUICK = {"alpha": 0.05, "shuffles": 19, "window_s": 60}
@@ -53,16 +53,16 @@ def all_methods(analysed, tmp_path_factory):
     """The output of every method, written a record at a time, and the chunks that it read."""
     out, read = tmp_path_factory.mktemp("all"), []
 
-    async def counted(self, key, *args, **kwargs):
-        read.append(key)
-        return await get(self, key, *args, **kwargs)
+    def counted(self):
+        read.append(self.address)
+        return plain_read(self)
 
-    get = LocalStore.get
+    plain_read = Location.read
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(LocalStore, "get", counted)
+        patch.setattr(Location, "read", counted)
         patch.setattr(batches, "_BATCH_RECORDS", 1)
         twaxr.analyze(analysed / "beats.zarr", out, method="all", parameters=QUICK)
-    return out, [key for key in read if key.startswith("ecg/c/")]
+    return out, [key for key in read if "/ecg/c/" in key]
 
 
 def test_all_methods_share_one_read_of_the_store(all_methods, store):
@@ -95,7 +95,8 @@ def test_the_tables_hold_the_methods_own_figures_beside_the_common_ones(all_meth
 
 
 def test_a_long_record_does_not_pad_its_neighbours(store):
-    runs = [batch.record.values.tolist() for batch in batches._batches(store, 5000)]
+    facts = store.n_beats.values, store.has_lead.values
+    runs = [store.record.values[run].tolist() for run in batches._runs(*facts, 64, 5000)]
     assert runs == [["brief"], ["long"], ["plain", "site2/alternans"]]
 
 

@@ -51,9 +51,10 @@ def test_the_challenges_calibrated_records_are_found_in_proportion(data, tmp_pat
     np.testing.assert_allclose(share, share.median(), rtol=0.15)
 
 
-def test_the_challenges_controls_are_not_detected(data, tmp_path):
+@pytest.mark.parametrize("annotator", [None, "qrs"])
+def test_the_challenges_controls_are_not_detected(data, tmp_path, annotator):
     controls = [data / "twadb" / name for name in ("twa39", "twa46", "twa52", "twa55")]
-    assert not twaxr.analyze(controls, tmp_path).detected.any()
+    assert not twaxr.analyze(controls, tmp_path, annotator=annotator).detected.any()
 
 
 @pytest.mark.parametrize(("name", "status"), [("119", "ectopy"), ("210", "fibrillation")])

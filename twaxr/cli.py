@@ -32,6 +32,9 @@ Leads = Annotated[
     list[str] | None, Option("--lead", metavar="NAME", help="Use only this lead. Repeatable.")
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads to use. Default: one per core.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output of an earlier run.")]
 
 
@@ -53,9 +56,9 @@ def _options(
 @app.command()
 def analyze(
     sources: Annotated[
-        list[Path], Argument(metavar="SOURCE...", help="Records, folders of them, or one store.")
+        list[str], Argument(metavar="SOURCE...", help="Records, folders of them, or one store.")
     ],
-    out: Annotated[Path, Option("-o", "--out", metavar="DIR", help="The folder to write into.")],
+    out: Annotated[str, Option("-o", "--out", metavar="DIR", help="The folder to write into.")],
     method: Annotated[
         list[str] | None,
         Option(metavar="NAME", help="One of `twaxr methods`, or all. Repeatable. Default: gls."),
@@ -85,6 +88,7 @@ def analyze(
     baseline: Baseline = None,
     leads: Leads = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     no_report: Annotated[
         bool, Option("--no-report", help="Write data files only. No HTML report exists yet.")
@@ -111,6 +115,7 @@ def analyze(
             baseline=baseline,
             leads=leads,
             workers=workers,
+            scheduler=scheduler,
             overwrite=overwrite,
             progress=True,
         )
@@ -120,32 +125,37 @@ def analyze(
 
 @app.command()
 def ingest(
-    sources: Annotated[list[Path], Argument(metavar="SOURCE...", help="Records or folders.")],
-    store: Annotated[Path, Option("-o", "--out", metavar="STORE", help="The Zarr folder.")],
+    sources: Annotated[list[str], Argument(metavar="SOURCE...", help="Records or folders.")],
+    store: Annotated[str, Option("-o", "--out", metavar="STORE", help="A Zarr folder or URL.")],
     annotator: Annotator = None,
     baseline: Baseline = None,
     leads: Leads = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Build a store of aligned beats, or add records to one."""
     with _errors_in_words():
+        from twaxr.cluster import on_cluster
         from twaxr.ingestion import fill_store
         from twaxr.io.sources import find_records
         from twaxr.record_job import Settings
         from twaxr.report.terminal import print_store
+        from twaxr.store.location import Location
         from twaxr.store.read import open_all_records
 
         settings = Settings.checked(annotator, baseline or "spline", leads, workers)
-        entries = fill_store(find_records(sources), store, settings, overwrite, progress=True)
-        print_store(open_all_records(store), store)
+        records, place = find_records(sources), Location.of(store)
+        with on_cluster(scheduler, workers, announce=True):
+            entries = fill_store(records, place, settings, overwrite, progress=True)
+        print_store(open_all_records(place), store)
     raise typer.Exit(int(any(entry["error"] for entry in entries.values())))
 
 
 @app.command()
 def info(
     sources: Annotated[
-        list[Path], Argument(metavar="SOURCE...", help="Stores, output folders or recordings.")
+        list[str], Argument(metavar="SOURCE...", help="Stores, output folders or recordings.")
     ],
 ) -> None:
     """List the records in a store or a folder."""

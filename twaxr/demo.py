@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from twaxr.errors import UsageError
-from twaxr.pipeline import analyze, check_output
+from twaxr.pipeline import analyze
+from twaxr.report.files import check_output
 from twaxr.simulation.record import Simulation
 
 RECORDS = {

@@ -10,15 +10,18 @@ from pathlib import Path
 
 import xarray as xr
 
+from twaxr.cluster import on_cluster, require_on_workers
 from twaxr.errors import StoreError, UsageError
 from twaxr.io.sources import PathLike, Sources, find_records
 from twaxr.parallel import active_client, executor
 from twaxr.progress import progress_bar
 from twaxr.record_job import Settings, ingest_record, inspect_record
 from twaxr.store.catalogue import Catalogue, Entry
+from twaxr.store.chunks import erase_record
 from twaxr.store.layout import check_format, clear_store, is_store, is_vacant
+from twaxr.store.location import Location
+from twaxr.store.lock import locked
 from twaxr.store.read import open_store
-from twaxr.store.write import erase_record
 
 _COMMIT_EVERY_S = 5
 
@@ -31,20 +34,21 @@ def ingest(
     baseline: str = "spline",
     leads: str | Sequence[str] | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
     """Read recordings into a store of aligned beats, or add them to one.
 
     Records that the store already holds are not read again, so the same call finishes an
-    interrupted one.
+    interrupted one. A record that has lost a file is read again.
 
     Parameters
     ----------
     sources : path or iterable of paths
         WFDB records, or folders that are searched recursively.
-    store : path
-        The Zarr folder to build or extend.
+    store : path or URL
+        The Zarr store to build or extend. A URL is any that fsspec knows, such as ``s3://...``.
     annotator : str, optional
         The extension of annotation files with beat marks, such as ``"atr"``. By default the
         beats are detected.
@@ -54,6 +58,8 @@ def ingest(
         Keep only these leads.
     workers : int, optional
         Threads to use; by default one per core. An active Dask client is used instead.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the work.
     overwrite : bool, default False
         Replace the store if it exists.
     progress : bool, default False
@@ -79,7 +85,8 @@ def ingest(
     """
     settings = Settings.checked(annotator, baseline, leads, workers)
     records = find_records(sources)
-    entries = fill_store(records, Path(store).expanduser(), settings, overwrite, progress)
+    with on_cluster(scheduler, workers, progress):
+        entries = fill_store(records, Location.of(store), settings, overwrite, progress)
     if failed := [f"{name}: {entry['error']}" for name, entry in entries.items() if entry["error"]]:
         warnings.warn(
             f"{len(failed)} record(s) could not be read. {failed[0]}",
@@ -90,7 +97,7 @@ def ingest(
 
 def fill_store(
     records: dict[str, Path],
-    store: Path,
+    store: Location,
     settings: Settings,
     overwrite: bool,
     progress: bool,
@@ -100,20 +107,19 @@ def fill_store(
 
     `results` are files that describe the store, and must not outlive it.
     """
-    store = store.absolute()
+    if not is_vacant(store) and not (overwrite and is_store(store)):
+        check_format(store)  # refuses what is someone else's, before a lock is put there
+    require_on_workers(records.values())
     entries = inspect_records(records, settings)
-    if overwrite:
-        _discard(store, results, entries)
-    catalogue = Catalogue(store)
-    new = {name: entry for name, entry in entries.items() if _is_new(name, entry, catalogue)}
-    if new:
-        for slot, name in enumerate(catalogue.entries):
-            if name in new:
-                erase_record(store, slot)
-        catalogue.entries |= new
-        catalogue.commit()
-        readable = {name: records[name] for name, entry in new.items() if not entry["error"]}
-        _ingest_all(readable, catalogue, settings, progress)
+    with locked(store):
+        require_on_workers([store])
+        if overwrite:
+            _discard(store, results, entries)
+        catalogue = Catalogue(store)
+        if new := {n: entry for n, entry in entries.items() if _is_new(n, entry, catalogue)}:
+            _make_room(catalogue, new)
+            readable = {name: records[name] for name, entry in new.items() if not entry["error"]}
+            _ingest_all(readable, catalogue, settings, progress)
     return {n: entry if entry["error"] else catalogue.entries[n] for n, entry in entries.items()}
 
 
@@ -124,11 +130,9 @@ def inspect_records(records: dict[str, Path], settings: Settings) -> dict[str, E
         return dict(zip(records, entries, strict=True))
 
 
-def _discard(store: Path, results: Sequence[Path], entries: dict[str, Entry]) -> None:
+def _discard(store: Location, results: Sequence[Path], entries: dict[str, Entry]) -> None:
     """Remove an earlier run, unless a slip in the call would leave nothing in its place."""
     ours = is_store(store)
-    if not ours and not is_vacant(store):
-        check_format(store)  # refuses what is someone else's
     earlier = [path for path in results if path.exists()]
     if (earlier or ours) and all(entry["error"] for entry in entries.values()):
         name, entry = next(iter(entries.items()))
@@ -151,7 +155,20 @@ def _is_new(name: str, entry: Entry, catalogue: Catalogue) -> bool:
             f"{catalogue.path} already holds a record {name}, read from other files or with other "
             "settings; choose another output, or replace it with --overwrite (overwrite=True)."
         )
-    return False
+    return name in catalogue.damaged and not entry["error"]
+
+
+def _make_room(catalogue: Catalogue, new: dict[str, Entry]) -> None:
+    """Publish the records as unfinished, and remove what earlier attempts at them left."""
+    held = [slot for slot, name in enumerate(catalogue.entries) if name in new]
+    if repaired := catalogue.damaged.intersection(new):
+        for name in repaired:  # on its own, or for a moment they would be complete and empty
+            catalogue.entries[name]["complete"] = False
+        catalogue.commit()
+    for slot in held:
+        erase_record(catalogue.path, slot)
+    catalogue.entries |= new
+    catalogue.commit()
 
 
 def _ingest_all(

@@ -1,7 +1,5 @@
 """What a source holds, without reading its samples."""
 
-from pathlib import Path
-
 import xarray as xr
 
 from twaxr.ingestion import inspect_records
@@ -10,12 +8,13 @@ from twaxr.io.sources import find_records
 from twaxr.pipeline import STORE_NAME
 from twaxr.record_job import Settings
 from twaxr.store.catalogue import as_dataset
+from twaxr.store.location import Location
 from twaxr.store.read import open_all_records
 
 
-def inventory(source: Path) -> xr.Dataset:
+def inventory(source: str) -> xr.Dataset:
     """The catalogue of a store or an output folder, or the one that recordings would get."""
-    for store in (source, source / STORE_NAME):
+    for store in (Location.of(source), Location.of(source) / STORE_NAME):
         if (store / "zarr.json").exists():
             return open_all_records(store)
     entries = inspect_records(find_records(source), Settings.checked(None, "spline", None, None))

@@ -9,13 +9,16 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from twaxr.batches import run_in_batches
+from twaxr.cluster import on_cluster, require_on_workers
 from twaxr.errors import UsageError
 from twaxr.ingestion import fill_store
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
 from twaxr.parameters import Parameters, checked_methods
 from twaxr.record_job import Settings
-from twaxr.report.files import RESULT_FILES
-from twaxr.store.read import lacks_chunks, open_all_records, unfinished
+from twaxr.report.files import RESULT_FILES, check_output
+from twaxr.store.location import Location, is_url
+from twaxr.store.lock import locked
+from twaxr.store.read import open_all_records, unfinished
 
 STORE_NAME = "beats.zarr"
 
@@ -34,6 +37,7 @@ def analyze(
     baseline: str | None = None,
     leads: str | Sequence[str] | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -45,7 +49,7 @@ def analyze(
     Parameters
     ----------
     sources : path or iterable of paths
-        WFDB records and folders of them, or one store, which is then used where it lies.
+        WFDB records and folders of them, or one store, which is used where it lies, at a URL too.
     out : path
         The folder to write into.
     method : str or sequence of str, default "gls"
@@ -59,7 +63,7 @@ def analyze(
         method that has them, or under a method's name for it alone, which takes precedence.
     config : path, optional
         A TOML file of the same form. The arguments above take precedence over it.
-    annotator, baseline, leads, workers
+    annotator, baseline, leads, workers, scheduler
         As in `ingest`.
     overwrite : bool, default False
         Replace the results and the store of an earlier run in `out`.
@@ -82,46 +86,49 @@ def analyze(
     given = {name: value for name, value in named.items() if value is not None}
     methods = checked_methods(method, config, {**given, **(parameters or {})})
     settings = Settings.checked(annotator, baseline or "spline", leads, workers)
-    paths, out = as_paths(sources), Path(out).expanduser()
+    paths, out = as_paths(sources), _output_folder(out)
     check_output(out, overwrite)
-    if any((path / "zarr.json").exists() for path in paths):
-        if len(paths) > 1 or annotator or baseline:
-            raise UsageError(
-                "A store must be the only source, and has its beats and baseline already; "
-                "use `twaxr ingest` to add records or to build it differently."
+    given_store = _store_among(paths, for_ingest=bool(annotator or baseline))
+    records = {} if given_store else find_records(paths)
+    with on_cluster(scheduler, workers, progress), locked(Location.of(out)):
+        if given_store:
+            require_on_workers([given_store])
+            ds = _with_leads(_open_checked(given_store), settings.leads)
+            slots = np.arange(ds.sizes["record"])
+        else:
+            store, results = Location.of(out / STORE_NAME), [out / n for n in RESULT_FILES[::-1]]
+            entries = fill_store(records, store, settings, overwrite, progress, results)
+            ds = _open_checked(store)
+            errors = np.array([entries.get(n, {}).get("error", "") for n in ds["record"].values])
+            ds, slots = (
+                _failing(ds, errors != "", errors),
+                ds.indexes["record"].get_indexer(pd.Index(records)),
             )
-        ds = _with_leads(_open_checked(paths[0]), settings.leads)
-    else:
-        records, store = find_records(paths), out / STORE_NAME
-        results = [out / name for name in reversed(RESULT_FILES)]
-        entries = fill_store(records, store, settings, overwrite, progress, results)
-        ds = _open_checked(store).sel(record=list(records))
-        errors = np.array([entry["error"] for entry in entries.values()])
-        ds = _failing(ds, errors != "", errors)
-    return run_in_batches(methods, ds, out, workers, progress)
+        return run_in_batches(methods, ds, slots, out, workers, progress)
 
 
-def check_output(out: Path, overwrite: bool) -> None:
-    """Raise a `UsageError` if writing results into `out` would fail or lose something."""
-    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise UsageError(f"{nearest} is a file; name a folder for the output.")
-    if (nearest / "zarr.json").exists():
-        raise UsageError(f"{nearest} is a store; name a folder outside it for the output.")
-    present = [out / name for name in RESULT_FILES if (out / name).exists()]
-    if folders := [path for path in present if path.is_dir()]:
-        raise UsageError(f"{folders[0]} is a folder; move it, or choose another output.")
-    if present and not overwrite:
+def _output_folder(out: PathLike) -> Path:
+    if is_url(out):
         raise UsageError(
-            f"{out} already holds {', '.join(path.name for path in present)}; "
-            "choose another folder, or replace them with --overwrite (overwrite=True)."
+            f"Results go into a local folder, not to {out}; for a store at a URL, run "
+            "`twaxr ingest SOURCE -o URL`, and then `twaxr analyze URL -o DIR`."
         )
+    return Path(out).expanduser()
 
 
-def _open_checked(store: Path) -> xr.Dataset:
-    ds = open_all_records(store)
-    lost = "The store has lost files of it; rebuild the store with --overwrite."
-    ds = _failing(ds, lacks_chunks(store, ds), lost)
+def _store_among(sources: list[PathLike], for_ingest: bool) -> Location | None:
+    stores = [s for s in sources if is_url(s) or (Location.of(s) / "zarr.json").exists()]
+    if stores and (len(sources) > 1 or for_ingest):
+        raise UsageError(
+            "A store must be the only source, and has its beats and baseline already; "
+            "use `twaxr ingest` to add records or to build it differently."
+        )
+    return Location.of(stores[0]) if stores else None
+
+
+def _open_checked(store: Location) -> xr.Dataset:
+    ds = open_all_records(store, count_files=True)
+    ds = _failing(ds, ds["lost"], "The store has lost files of it; ingest it again.")
     return _failing(ds, unfinished(ds), "Its ingest is unfinished; run the same ingest again.")
 
 
@@ -133,7 +140,7 @@ def _with_leads(ds: xr.Dataset, leads: tuple[str, ...]) -> xr.Dataset:
             f"The store has no lead {' or '.join(sorted(unknown))}; "
             f"choose among {', '.join(ds['lead'].values)}."
         )
-    ds = ds.isel(lead=ds["lead"].isin(leads).values)
+    ds = ds.assign(has_lead=ds["has_lead"] & ds["lead"].isin(leads))
     return _failing(ds, ~ds["has_lead"].any("lead"), f"It has no lead {' or '.join(leads)}.")
 
 

@@ -17,7 +17,9 @@ from twaxr.io.wfdb_marks import marks_path, read_marks
 from twaxr.io.wfdb_signal import open_wfdb
 from twaxr.parallel import single_threaded_blas
 from twaxr.store.catalogue import Entry, new_entry
-from twaxr.store.write import erase_record, write_record
+from twaxr.store.chunks import erase_record
+from twaxr.store.location import Location
+from twaxr.store.write import write_record
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def inspect_record(header: Path, settings: Settings) -> Entry:
 
 
 def ingest_record(
-    store: Path,
+    store: Location,
     store_leads: list[str],
     settings: Settings,
     header: Path,
@@ -91,7 +93,7 @@ def ingest_record(
         raise
     except Exception as error:  # whatever is wrong with one record, the others must finish
         erase_record(store, slot)
-        return {"error": _in_words(error), "leads": ()}
+        return {"error": _in_words(error), "leads": (), "n_beats": 0}
     return {"n_beats": n_beats, "complete": True}
 
 

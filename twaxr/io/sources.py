@@ -12,11 +12,10 @@ PathLike = str | os.PathLike[str]
 Sources = PathLike | Iterable[PathLike]
 
 
-def as_paths(sources: Sources) -> list[Path]:
+def as_paths(sources: Sources) -> list[PathLike]:
     """One path or several, as a list."""
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-    paths = [Path(source).expanduser() for source in listed]
-    if not paths:
+    if not (paths := list(listed)):
         raise UsageError("No source was given; name a record or a folder.")
     return paths
 
@@ -29,7 +28,9 @@ def find_records(sources: Sources) -> dict[str, Path]:
     """
     depths: dict[Path, int] = {}  # how many parts of each header's path make its name
     for source in as_paths(sources):
-        for header, depth in _headers_in(source):
+        if "://" in str(source):
+            raise UsageError(f"{source} is no twaxr store, and recordings must be local files.")
+        for header, depth in _headers_in(Path(source).expanduser()):
             depths.setdefault(header, depth)
 
     while True:

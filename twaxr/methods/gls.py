@@ -96,8 +96,8 @@ def _detect(length: int, min_usable: float, windows: Windows) -> Values:
         again, _ = _fit(windows, starts[elsewhere], length, leads[elsewhere], st_t_only=True)
         rows = np.flatnonzero(elsewhere)
         p_value = np.maximum(again["p_value"], values["p_value"][rows])
-        # Far more than before is noise that the other samples had cancelled.
-        taken = _peak(again["waveform"]) < 2 * _peak(values["waveform"][rows])
+        # More than before may be noise that the other samples had cancelled.
+        taken = _peak(again["waveform"]) < _peak(values["waveform"][rows])
         for name in again:
             values[name][rows[taken]] = again[name][taken]
         values["p_value"][rows] = p_value

@@ -2,20 +2,22 @@
 
 import shutil
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twaxr.report.netcdf import ResultFile
+from twaxr.errors import TwaxrError, UsageError
+from twaxr.report.netcdf import ResultFile, attribute_names
 from twaxr.report.tables import episodes_table, records_table, windows_table
 from twaxr.schema import WINDOW_VARIABLES, Array, coordinates
 
 # records.csv goes into place last: where it is, the others are.
 RESULT_FILES = ("results.nc", "windows.csv", "episodes.csv", "records.csv")
 
+_ASIDE = ".twaxr-partial"
 _TABLES = {"windows": windows_table, "episodes": episodes_table, "records": records_table}
 _VERDICT = {
     "record_detected": "detected",
@@ -23,15 +25,51 @@ _VERDICT = {
     "record_amplitude": "amplitude",
 }
 
-Labels = dict[str, xr.Variable]
+
+def check_output(out: Path, overwrite: bool) -> None:
+    """Raise a `UsageError` if writing results into `out` would fail or lose something."""
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise UsageError(f"{nearest} is a file; name a folder for the output.")
+    if (nearest / "zarr.json").exists():
+        raise UsageError(f"{nearest} is a store; name a folder outside it for the output.")
+    present = [out / name for name in RESULT_FILES if (out / name).exists()]
+    waiting = [(out / _ASIDE / name).exists() for name in RESULT_FILES]
+    if present and not overwrite and not (waiting[-1] and not waiting[0]):  # killed while moving
+        raise UsageError(
+            f"{out} already holds {', '.join(path.name for path in present)}; "
+            "choose another folder, or replace them with --overwrite (overwrite=True)."
+        )
+    if others := [path for path in present if not _is_ours(path)]:
+        raise UsageError(f"twaxr did not write {others[0]}; move it, or choose another output.")
+
+
+def _is_ours(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    if path.suffix == ".nc":
+        return "twaxr_result_format" in attribute_names(path)
+    with path.open("rb") as file:
+        return file.read(64).startswith(b"record,method,")
 
 
 class ResultWriter:
-    """Appends computed results, a batch of records at a time."""
+    """Writes results a batch of records at a time: first their bulky blocks, then the rest."""
 
-    def __init__(self, folder: Path, netcdf: ResultFile, labels: dict[str, Labels]) -> None:
-        self._folder, self._netcdf, self._labels = folder, netcdf, labels
-        self._started = False
+    def __init__(
+        self, folder: Path, netcdf: ResultFile, records: Array, widest: dict[str, xr.Dataset]
+    ) -> None:
+        self._folder, self._netcdf, self._started = folder, netcdf, False
+        first = next(iter(widest.values()))
+        self._shared = coordinates(record=records) | {"lead": first["lead"].variable}
+        netcdf.set_attributes({k: v for k, v in first.attrs.items() if k.startswith("twaxr_")})
+        for name, result in widest.items():
+            netcdf.add_group(name, result, self._shared)
+
+    def write_block(self, method: str, block: xr.DataArray, first_window: int) -> None:
+        """Write a part of a waveform or a spectrum. Any thread may call this."""
+        with _in_words(self._folder):
+            self._netcdf.write_block(method, block, first_window)
 
     def append(self, results: dict[str, xr.Dataset]) -> pd.DataFrame:
         """Write each method's result for the same records, and return their rows of records.csv."""
@@ -39,15 +77,46 @@ class ResultWriter:
             name: pd.concat(map(table, results.values()), ignore_index=True)
             for name, table in _TABLES.items()
         }
-        for name, table in tables.items():
-            path = self._folder / f"{name}.csv"
-            _rounded(table).to_csv(path, mode="a", header=not self._started, index=False)
-        for name, group in {"/": _overview(results, tables["records"]), **results}.items():
+        with _in_words(self._folder):
+            for name, table in tables.items():
+                path = self._folder / f"{name}.csv"
+                _rounded(table).to_csv(path, mode="a", header=not self._started, index=False)
+            overview = self._overview(results, tables["records"])
             if not self._started:
-                self._netcdf.add_group(name, group, self._labels[name])
-            self._netcdf.write(name, group)
+                self._netcdf.add_group("/", overview, self._shared)
+            for name, group in {"/": overview, **results}.items():
+                self._netcdf.write(name, group)
         self._started = True
         return tables["records"]
+
+    def _overview(self, results: dict[str, xr.Dataset], rows: pd.DataFrame) -> xr.Dataset:
+        """Each record's verdict by each method, with the waveform at its peak."""
+        parts = [
+            result[list(_VERDICT)].rename(_VERDICT).assign(waveform=self._at_peak(name, result))
+            for name, result in results.items()
+        ]
+        overview = xr.concat(parts, "detector", data_vars="all", join="exact")
+        overview = overview.assign_coords(coordinates(detector=list(results)))
+        for column, long_name in (
+            ("status", "ok, inconclusive or error"),
+            ("reason", "why not ok"),
+        ):
+            text = rows[column].fillna("").to_numpy(object).reshape(len(results), -1)
+            overview[column] = ("detector", "record"), text, {"long_name": long_name}
+        overview.attrs = {}
+        return overview.transpose("record", "detector", "lead", "sample")
+
+    def _at_peak(self, method: str, result: xr.Dataset) -> xr.DataArray:
+        dims, leads = ("record", "lead", "sample"), result["lead"].values
+        values = np.full([result.sizes[dim] for dim in dims], np.nan, np.float32)
+        for record, window in np.argwhere(
+            result["peak_window"].values[:, None] == result["window"].values
+        ):
+            values[record] = self._netcdf.waveform(
+                method, result["record"].values[record], window, leads
+            )
+        labels = {dim: result[dim] for dim in dims}
+        return xr.DataArray(values, labels, dims, attrs=WINDOW_VARIABLES["waveform"].attrs)
 
 
 @contextmanager
@@ -58,44 +127,39 @@ def result_writer(
 
     `widest` is each method's lazy result for the longest record, with all the leads.
     """
-    aside = out / ".twaxr-partial"
+    aside = out / _ASIDE
     shutil.rmtree(aside, ignore_errors=True)
-    aside.mkdir(parents=True)
-    labels: dict[str, Labels] = {
-        name: {str(dim): result[dim].variable for dim in result.dims} | coordinates(record=records)
-        for name, result in {"/": next(iter(widest.values())), **widest}.items()
-    }
     try:
-        with closing(ResultFile(aside / "results.nc")) as netcdf:
-            yield ResultWriter(aside, netcdf, labels)
-        for name in RESULT_FILES:
-            (aside / name).replace(out / name)
+        with _in_words(aside):
+            aside.mkdir(parents=True)
+            netcdf = ResultFile(aside / "results.nc")
+        try:
+            with _in_words(aside):
+                writer = ResultWriter(aside, netcdf, records, widest)
+            yield writer
+        except BaseException:
+            with suppress(OSError, RuntimeError):  # the first error is the one to tell
+                netcdf.close()
+            raise
+        with _in_words(aside):
+            netcdf.close()
+            (out / RESULT_FILES[-1]).unlink(missing_ok=True)
+            for name in RESULT_FILES:
+                (aside / name).replace(out / name)
     finally:
         shutil.rmtree(aside, ignore_errors=True)
 
 
-def _overview(results: dict[str, xr.Dataset], rows: pd.DataFrame) -> xr.Dataset:
-    """Each record's verdict by each method, with the waveform at its peak."""
-    parts = [
-        result[list(_VERDICT)].rename(_VERDICT).assign(waveform=_peak_waveform(result))
-        for result in results.values()
-    ]
-    overview = xr.concat(parts, "detector", data_vars="all", join="exact")
-    overview = overview.assign_coords(coordinates(detector=list(results)))
-    for column, long_name in (("status", "ok, inconclusive or error"), ("reason", "why not ok")):
-        text = rows[column].fillna("").to_numpy(object).reshape(len(results), -1)
-        overview[column] = ("detector", "record"), text, {"long_name": long_name}
-    overview.attrs = {key: v for key, v in parts[0].attrs.items() if key.startswith("twaxr_")}
-    return overview.transpose("record", "detector", "lead", "sample")
-
-
-def _peak_waveform(result: xr.Dataset) -> xr.DataArray:
-    dims = ("record", "lead", "sample")
-    values = np.full([result.sizes[dim] for dim in dims], np.nan, np.float32)
-    records, windows = np.nonzero(result["peak_window"].values[:, None] == result["window"].values)
-    values[records] = result["waveform"].values[records, windows]
-    labels = {dim: result[dim] for dim in dims}
-    return xr.DataArray(values, labels, dims, attrs=WINDOW_VARIABLES["waveform"].attrs)
+@contextmanager
+def _in_words(aside: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:  # all that netCDF says of a full disk is "HDF error"
+        cause = getattr(error, "strerror", None) or error
+        raise TwaxrError(
+            f"The results cannot be written into {aside.parent} ({cause}); if its disk is full, "
+            "make room and run the same command again. The store is kept."
+        ) from error
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """A netCDF file that is filled a few records at a time."""
 
+import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +15,31 @@ from twaxr.schema import WINDOW_VARIABLES, Array
 _CHUNK_WINDOWS = 256
 
 
+def attribute_names(path: Path) -> list[str]:
+    """Those of a file's root; none if it is no netCDF."""
+    with suppress(OSError), netCDF4.Dataset(path) as file:
+        return list(file.ncattrs())
+    return []
+
+
 class ResultFile:
     """Groups of variables over `record`. What a record lacks is never written, and costs no disk.
 
-    netCDF4 is not thread-safe: use this from one thread.
+    netCDF4 is not thread-safe: only `write_block` may be called from several threads at once.
     """
 
     def __init__(self, path: Path) -> None:
         self._file = netCDF4.Dataset(path, "w")
+        self._lock = threading.Lock()
         self._positions: dict[str, dict[str, dict[Any, int]]] = {}
 
     def close(self) -> None:
         """Finish the file."""
         self._file.close()
+
+    def set_attributes(self, attrs: Mapping[str, Any]) -> None:
+        """Those of the root."""
+        self._file.setncatts(dict(attrs))
 
     def add_group(self, name: str, like: xr.Dataset, labels: Mapping[str, xr.Variable]) -> None:
         """Declare a group (`/` is the root) with the variables of `like`, over wider `labels`."""
@@ -57,6 +71,24 @@ class ResultFile:
                 write = _write_known if values.dtype.kind == "f" else _write_padded
                 write(target, record, leads, row)
 
+    def write_block(self, name: str, block: xr.DataArray, first_window: int) -> None:
+        """Write one record's numbers of one variable, from a window on."""
+        positions = self._positions[name]
+        record = positions["record"][block["record"].values[0]]
+        leads = (
+            [positions["lead"][lead] for lead in block["lead"].values]
+            if "lead" in block.dims
+            else []
+        )
+        with self._lock:
+            _write_known(self._file[name][block.name], record, leads, block.values[0], first_window)
+
+    def waveform(self, name: str, record: Any, window: int, leads: Array) -> Array:
+        """Read back the (lead, sample) waveform of the window at that position."""
+        positions = self._positions[name]
+        values = self._file[name]["waveform"][positions["record"][record], window]
+        return np.ma.filled(values, np.nan)[[positions["lead"][lead] for lead in leads]]
+
 
 def _declare(group: Any, name: str, variable: xr.Variable) -> Any:
     kind = variable.dtype.kind
@@ -68,6 +100,8 @@ def _declare(group: Any, name: str, variable: xr.Variable) -> Any:
         options |= {"chunksizes": chunks, "compression": "zlib", "complevel": 1}
     dtype = {"O": str, "U": str, "b": np.int8}.get(kind, variable.dtype.name)
     target = group.createVariable(name, dtype, variable.dims, **options)
+    if "chunksizes" in options:  # by default each variable would keep many megabytes
+        target.set_var_chunk_cache(size=2**18)
     # netCDF has no booleans; xarray restores them from this attribute.
     target.setncatts(variable.attrs | ({"dtype": "bool"} if kind == "b" else {}))
     return target
@@ -77,7 +111,7 @@ def _storable(values: Array) -> Array:
     return values.astype(object) if values.dtype.kind == "U" else values
 
 
-def _write_known(target: Any, record: int, leads: list[int], row: Array) -> None:
+def _write_known(target: Any, record: int, leads: list[int], row: Array, first: int = 0) -> None:
     """Write a record's numbers lead by lead, as far along the first other axis as any is known."""
     dims = target.dimensions[1:]
     pieces: list[tuple[dict[str, Any], Array]] = [({}, row)]
@@ -89,7 +123,8 @@ def _write_known(target: Any, record: int, leads: list[int], row: Array) -> None
             continue
         if piece.ndim:
             piece = piece[: np.flatnonzero(known.reshape(len(piece), -1).any(axis=1))[-1] + 1]
-        extents = map(slice, piece.shape)
+        starts = (first, *[0] * piece.ndim)
+        extents = (slice(at, at + size) for at, size in zip(starts, piece.shape, strict=False))
         target[record, *(index[dim] if dim in index else next(extents) for dim in dims)] = piece
 
 

@@ -21,7 +21,7 @@ _MAX_NAMES = 4
 _TEXT_COLUMNS = ("record", "method", "alternans", "lead", "leads", "true lead", "found lead")
 
 
-def print_verdicts(records: pd.DataFrame, out: Path) -> None:
+def print_verdicts(records: pd.DataFrame, out: str) -> None:
     """The rows of records.csv in brief."""
     if len(records) > MAX_ROWS and records["method"].nunique() > 1:
         _print_agreement(records)
@@ -38,7 +38,7 @@ def print_verdicts(records: pd.DataFrame, out: Path) -> None:
     _print_line(f"Results are in {out}")
 
 
-def print_store(ds: xr.Dataset, source: Path, max_rows: int | None = MAX_ROWS) -> None:
+def print_store(ds: xr.Dataset, source: str, max_rows: int | None = MAX_ROWS) -> None:
     """The catalogue of a store, or of recordings."""
     stored, leads = FORMAT_KEY in ds.attrs, ds["lead"].values
     facts = ds.drop_dims(["lead", "beat", "sample"], errors="ignore").to_dataframe()

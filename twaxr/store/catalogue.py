@@ -1,7 +1,6 @@
 """The list of a store's records. One process keeps it, while many write beats."""
 
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ import xarray as xr
 import zarr
 from zarr.errors import ZarrUserWarning
 
-from twaxr.errors import StoreError
 from twaxr.io.leads import in_clinical_order
 from twaxr.schema import CATALOGUE_VARIABLES, SAMPLE_MS, Array, coordinates
 from twaxr.store.layout import check_format, clear_store, is_published, is_vacant, write_shapes
+from twaxr.store.location import Location
 from twaxr.store.read import open_all_records
 
 Entry = dict[str, Any]
@@ -43,50 +42,58 @@ def as_dataset(entries: dict[str, Entry], leads: list[str]) -> xr.Dataset:
 class Catalogue:
     """A store's records and leads. Both only grow, so a chunk never has to move."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Location) -> None:
         self.path = path
         self.entries: dict[str, Entry] = {}
         self.leads: list[str] = []
+        self.damaged: set[str] = set()  # complete records that have lost a file
+        self._written: dict[str, Array] = {}
         if not is_vacant(path):
             check_format(path)
-            if is_published(path):
-                self._load()
-            else:
-                clear_store(path)
+        if is_published(path):
+            self._load()
+        else:
+            clear_store(path)
 
     def commit(self) -> None:
         """Publish the entries. Wherever this is interrupted, the store stays valid."""
         entries = list(self.entries.values())
         leads = {lead for entry in entries for lead in entry["leads"]}
         self.leads += in_clinical_order(leads.difference(self.leads))
+        n_beats = max(entry["n_beats"] for entry in entries)
         values = _as_arrays(entries, self.leads) | {
             "record": np.array(list(self.entries), object),
             "lead": np.array(self.leads, object),
-            "beat": np.arange(max(entry["n_beats"] for entry in entries)),
+            "beat": np.arange(max(n_beats, len(self._written.get("beat", ())))),
             "sample": SAMPLE_MS,
         }
-        complete = values.pop("complete")
-        try:
+        changed = [n for n, v in values.items() if not _same(v, self._written.get(n))]
+        with self.path.explained("written"):
             sizes = {dim: len(values[dim]) for dim in ("record", "lead", "beat", "sample")}
             group = write_shapes(self.path, sizes)
-            for name, array in values.items():
-                _write(group, name, array)
+            for name in changed:
+                if name != "complete":
+                    _write(group, name, values[name])
             with warnings.catch_warnings():
                 # That consolidation is an extension of Zarr 3, and of stray files in the folder.
                 warnings.simplefilter("ignore", ZarrUserWarning)
                 zarr.consolidate_metadata(group.store)
             # Last, so that a complete record always lies within the shapes that readers see.
-            _write(group, "complete", complete)
-        except OSError as error:
-            raise StoreError(f"{self.path} cannot be written: {error.strerror}.") from error
+            _write(group, "complete", values["complete"])
+        self._written = values
 
     def _load(self) -> None:
-        ds = open_all_records(self.path)
-        self.leads = ds["lead"].values.tolist()
+        ds = open_all_records(self.path, count_files=True)
+        self.damaged = set(ds["record"].values[ds["lost"].values].tolist())
+        self.leads, self._written = ds["lead"].values.tolist(), {"beat": ds["beat"].values}
         columns = {name: ds[name].values.tolist() for name in _SCALARS}
         columns["leads"] = [tuple(ds["lead"].values[row].tolist()) for row in ds["has_lead"].values]
         for slot, record in enumerate(ds["record"].values.tolist()):
             self.entries[record] = {name: column[slot] for name, column in columns.items()}
+
+
+def _same(values: Array, earlier: Array | None) -> bool:
+    return earlier is not None and np.array_equal(values, earlier, values.dtype.kind == "f")
 
 
 def _write(group: zarr.Group, name: str, values: Array) -> None:

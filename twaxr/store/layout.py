@@ -1,8 +1,6 @@
 """How a store lies on disk, and how to recognise one."""
 
 import json
-import shutil
-from pathlib import Path
 from typing import Any
 
 import zarr
@@ -12,12 +10,14 @@ from twaxr.errors import StoreError
 from twaxr.schema import (
     BEAT_VARIABLES,
     CATALOGUE_VARIABLES,
-    CHUNK_BEATS,
     COORDINATES,
     SAMPLE_MS,
     STORE_FORMAT,
     TEXT,
 )
+from twaxr.store.chunks import CHUNK_SIZES
+from twaxr.store.location import Location
+from twaxr.store.lock import LOCK_NAME
 
 FORMAT_KEY = "twaxr_store_format"
 
@@ -27,23 +27,21 @@ ARRAYS = {
     **BEAT_VARIABLES,
 }
 
-# No chunk of beats is shared by two records or leads: writers never meet, and what a record
-# lacks has no file.
-_BEAT_CHUNKS = {"record": 1, "lead": 1, "beat": CHUNK_BEATS, "sample": len(SAMPLE_MS)}
 _LABEL_CHUNKS = {"record": 4096, "lead": 64, "beat": 2**18, "sample": len(SAMPLE_MS)}
 
 
-def is_store(path: Path) -> bool:
+def is_store(path: Location) -> bool:
     """Whether twaxr made `path`, even if it was interrupted at once."""
     return FORMAT_KEY in _root_metadata(path).get("attributes", {})
 
 
-def is_vacant(path: Path) -> bool:
+def is_vacant(path: Location) -> bool:
     """Whether there is nothing at `path`, or only an empty folder."""
-    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+    # A writer that was killed at once leaves its lock, or the beginning of the first file.
+    return all(name.startswith((LOCK_NAME, "zarr.json.")) for name in path.names())
 
 
-def is_published(path: Path) -> bool:
+def is_published(path: Location) -> bool:
     """Whether a store has its consolidated metadata, which is what readers see.
 
     A store without it counts as empty, so one that has finished records raises a `StoreError`.
@@ -57,12 +55,12 @@ def is_published(path: Path) -> bool:
     return published
 
 
-def check_format(path: Path) -> None:
+def check_format(path: Location) -> None:
     """Raise a `StoreError` unless `path` is a store that this version reads."""
     if not path.exists():
         raise StoreError(f"{path} does not exist; make a store with `twaxr ingest`.")
     if not is_store(path):
-        inside = [str(folder) for folder in path.glob("*.zarr") if is_store(folder)]
+        inside = [path / n for n in path.names() if n.endswith(".zarr") and is_store(path / n)]
         remedy = f"did you mean {inside[0]}?" if inside else "name one, or a new folder for one."
         raise StoreError(f"{path} is not a twaxr store; {remedy}")
     version = _root_metadata(path)["attributes"][FORMAT_KEY]
@@ -73,24 +71,21 @@ def check_format(path: Path) -> None:
         )
 
 
-def clear_store(path: Path) -> None:
-    """Empty a store. Readers lose sight of it first, and files that are not twaxr's stay."""
+def clear_store(path: Location) -> None:
+    """Make an empty store. Files that are not twaxr's stay."""
     root = {"zarr_format": 3, "node_type": "group", "attributes": {FORMAT_KEY: STORE_FORMAT}}
-    (aside := path / "zarr.json.partial").write_text(json.dumps(root))
-    aside.replace(path / "zarr.json")
+    (path / "complete" / "c").remove()  # first, so that an interruption leaves no record finished
+    (path / "zarr.json").write(json.dumps(root).encode())
     for name in ARRAYS:
-        if (path / name).exists():
-            shutil.rmtree(path / name)
+        (path / name).remove()
 
 
-def write_shapes(path: Path, sizes: dict[str, int]) -> zarr.Group:
+def write_shapes(path: Location, sizes: dict[str, int]) -> zarr.Group:
     """Give every array its new shape, creating what is missing."""
-    group = zarr.open_group(
-        path, zarr_format=3, attributes={FORMAT_KEY: STORE_FORMAT}, use_consolidated=False
-    )
+    group = zarr.open_group(path.for_zarr(), zarr_format=3, use_consolidated=False)
     for name, variable in ARRAYS.items():
         shape = tuple(sizes[dim] for dim in variable.dims)
-        chunks = _BEAT_CHUNKS if name in BEAT_VARIABLES else _LABEL_CHUNKS
+        chunks = CHUNK_SIZES if name in BEAT_VARIABLES else _LABEL_CHUNKS
         array = group.get(name)
         if not isinstance(array, zarr.Array):
             group.create_array(
@@ -108,9 +103,9 @@ def write_shapes(path: Path, sizes: dict[str, int]) -> zarr.Group:
     return group
 
 
-def _root_metadata(path: Path) -> dict[str, Any]:
+def _root_metadata(path: Location) -> dict[str, Any]:
     try:
-        metadata = json.loads((path / "zarr.json").read_bytes())
-    except (OSError, ValueError):
+        metadata = json.loads((path / "zarr.json").read() or b"")
+    except ValueError:
         return {}
     return metadata if isinstance(metadata, dict) else {}

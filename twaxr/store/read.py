@@ -2,15 +2,17 @@
 
 import os
 import warnings
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
 from twaxr.errors import StoreError
-from twaxr.schema import BEAT_VARIABLES, CATALOGUE_VARIABLES, CHUNK_BEATS
+from twaxr.schema import BEAT_VARIABLES, CATALOGUE_VARIABLES
+from twaxr.store.chunks import lack_chunks
 from twaxr.store.layout import ARRAYS, check_format, is_published
+from twaxr.store.lazy import is_as_written, lazy_variable
+from twaxr.store.location import Location
 
 
 def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -18,8 +20,8 @@ def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
 
     Parameters
     ----------
-    store : path
-        A folder written by `ingest` or `analyze`.
+    store : path or URL
+        Written by `ingest` or `analyze`. A URL is any that fsspec knows, such as ``s3://...``.
 
     Returns
     -------
@@ -38,7 +40,7 @@ def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
     UserWarning
         If an ingest was interrupted or is still running. Its unfinished records are left out.
     """
-    ds = open_all_records(Path(store).expanduser())
+    ds = open_all_records(Location.of(store))
     if (pending := unfinished(ds)).any():
         warnings.warn(
             f"{int(pending.sum())} unfinished record(s) in {store} are left out; "
@@ -54,28 +56,15 @@ def unfinished(ds: xr.Dataset) -> xr.DataArray:
     return ~ds["complete"] & (ds["error"] == "")
 
 
-def lacks_chunks(path: Path, ds: xr.Dataset) -> xr.DataArray:
-    """Which records of the whole store `ds` have lost a file. It would read as padding."""
-    lacking = xr.zeros_like(ds["complete"])
-    facts = zip(ds["n_beats"].values, ds["has_lead"].values, strict=True)
-    for slot, (n_beats, has_lead) in enumerate(facts):
-        for name, variable in BEAT_VARIABLES.items():
-            expected = -(-n_beats // CHUNK_BEATS) * (
-                has_lead.sum() if "lead" in variable.dims else 1
-            )
-            if sum(len(files) for *_, files in os.walk(path / name / "c" / str(slot))) < expected:
-                lacking[slot] = True
-    return lacking
-
-
-def open_all_records(path: Path) -> xr.Dataset:
-    """Open a store, half-written records included."""
+def open_all_records(path: Location, *, count_files: bool = False) -> xr.Dataset:
+    """Open a store, half-written records included. `count_files` adds the variable `lost`."""
     check_format(path)
     if not is_published(path):
         raise StoreError(f"{path} holds nothing yet; run the same ingest again to finish it.")
     try:
-        ds: xr.Dataset = xr.open_zarr(path.absolute(), chunks=None, consolidated=True)
-        for name in ("record", "lead", *CATALOGUE_VARIABLES):
+        ds: xr.Dataset = xr.open_zarr(path.for_zarr(), chunks=None, consolidated=True)
+        # `complete` first: a writer sets it last, so what it promises is there to be read.
+        for name in dict.fromkeys(("complete", "record", "lead", *CATALOGUE_VARIABLES)):
             variable = ARRAYS[name]
             ds[name] = variable.label(
                 np.array(ds[name].values.tolist(), variable.dtype).reshape(ds[name].shape)
@@ -85,8 +74,9 @@ def open_all_records(path: Path) -> xr.Dataset:
 
     # Dask takes arrays of one name for the same data, so the name must follow the content.
     content = [ds[name].values.tolist() for name in ("fingerprint", "complete", "lead")]
-    token = tokenize(str(path.absolute()), content)
-    for name in BEAT_VARIABLES:
-        chunks = ds[name].encoding["preferred_chunks"]
-        ds[name] = ds[name].variable.chunk(chunks, name=f"{name}-{token}").drop_encoding()
+    token = tokenize(path, content)
+    if count_files:
+        n_beats = (ds["n_beats"] * ds["complete"]).values * is_as_written(ds)
+        ds["lost"] = "record", lack_chunks(path, n_beats, ds["has_lead"].values.sum(axis=1))
+    ds = ds.assign({n: lazy_variable(path, ds, n, f"{n}-{token}") for n in BEAT_VARIABLES})
     return ds[list(dict.fromkeys([*BEAT_VARIABLES, *CATALOGUE_VARIABLES, *ds.data_vars]))]

@@ -1,0 +1,70 @@
+"""The files that hold the beats, read and written one by one.
+
+They are ordinary Zarr chunks. Zarr's own arrays take a missing file for padding, and spend more
+time per chunk, under the GIL, than it takes to compress it.
+"""
+
+from collections import Counter
+
+import numpy as np
+from numcodecs import Blosc
+from numcodecs.checksum32 import CRC32C
+
+from twaxr.errors import StoreError
+from twaxr.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS, Array
+from twaxr.store.location import Location
+
+CHUNK_SIZES = {"record": 1, "lead": 1, "beat": CHUNK_BEATS, "sample": len(SAMPLE_MS)}
+
+_BLOSC, _CHECKSUM = Blosc("zstd", clevel=1, shuffle=Blosc.SHUFFLE), CRC32C(location="end")
+
+
+def chunk_shape(name: str) -> tuple[int, ...]:
+    """No chunk is shared by two records or leads, so writers never meet."""
+    return tuple(CHUNK_SIZES[dim] for dim in BEAT_VARIABLES[name].dims)
+
+
+def write_chunk(
+    store: Location, name: str, slot: int, lead: int, number: int, beats: Array
+) -> None:
+    """Write up to a chunk of (beat, ...) values. `lead` counts only for a variable that has it."""
+    variable = BEAT_VARIABLES[name]
+    chunk = np.empty((CHUNK_BEATS, *beats.shape[1:]), variable.dtype)
+    chunk[: len(beats)], chunk[len(beats) :] = beats, variable.fill
+    content = bytes(_CHECKSUM.encode(_BLOSC.encode(chunk)))
+    _file(store, name, {"record": slot, "lead": lead, "beat": number}).write(content)
+
+
+def read_chunk(store: Location, name: str, index: dict[str, int], record: str) -> Array:
+    """A whole chunk that the record must have."""
+    file = _file(store, name, index)
+    if (content := file.read()) is None:
+        raise StoreError(f"The record {record} has lost the file {file}; ingest it again.")
+    try:
+        values = np.frombuffer(_BLOSC.decode(_CHECKSUM.decode(content)), BEAT_VARIABLES[name].dtype)
+        return values.reshape(chunk_shape(name))
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise StoreError(
+            f"The record {record} is damaged; delete {file}, and ingest the record again."
+        ) from error
+
+
+def lack_chunks(store: Location, n_beats: Array, n_leads: Array) -> Array:
+    """Which records of a store have fewer files than their beats and leads take."""
+    lacking, n_chunks = np.zeros(len(n_beats), bool), -(-n_beats // CHUNK_BEATS)
+    for name, variable in BEAT_VARIABLES.items():
+        files = (file for file in (store / name / "c").files() if file[-1].isdigit())
+        counts = Counter(file.partition("/")[0] for file in files)
+        found = np.array([counts[str(slot)] for slot in range(len(n_beats))])
+        lacking |= found < n_chunks * (n_leads if "lead" in variable.dims else 1)
+    return lacking
+
+
+def erase_record(store: Location, slot: int) -> None:
+    """Remove what a failed or interrupted attempt left in a slot."""
+    for name in BEAT_VARIABLES:
+        (store / name / "c" / str(slot)).remove()
+
+
+def _file(store: Location, name: str, index: dict[str, int]) -> Location:
+    return store / "/".join([name, "c", *(str(index.get(d, 0)) for d in BEAT_VARIABLES[name].dims)])
