@@ -71,7 +71,8 @@ def test_a_wrong_parameter_stops_the_run_before_anything_is_read(database, tmp_p
 def test_analyze_passes_its_options_on_and_prints_a_summary(database, tmp_path):
     options = ["--window", 48, "--step", 24, "--alpha", 0.05, "--lead", "v5", "--lead", "V2"]
     done = call("analyze", database / "site2", "-o", tmp_path, "--baseline", "none", *options)
-    assert (done.exit_code, done.stderr) == (0, "")
+    assert done.exit_code == 0
+    assert all("compiling" in line for line in done.stderr.splitlines())
     assert line_of(done.stdout, "alternans")[1:3] == ["gls", "yes"]
     assert "alternans in 1 of 1 records" in done.stdout
     result = xr.load_dataset(tmp_path / "results.nc", group="gls")

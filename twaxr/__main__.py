@@ -1,5 +1,5 @@
 """`python -m twaxr` is the `twaxr` command."""
 
-from twaxr.cli import app
+from twaxr.cli import main
 
-app(prog_name="twaxr")
+main()

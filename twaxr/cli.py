@@ -1,5 +1,6 @@
 """The `twaxr` command. Each command imports what it needs, so that `--help` answers at once."""
 
+import gc
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -36,6 +37,17 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output of an earlier run.")]
+
+
+def main() -> None:
+    """Run the command as a process of its own."""
+    # Importing the scientific stack makes a million objects that live to the end. Searching them
+    # for cycles, while importing and again on leaving, would take most of a second.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="twaxr")
+    finally:
+        gc.freeze()
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,9 +1,13 @@
 """The one way in which kernels are compiled."""
 
-from collections.abc import Callable
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,7 +20,26 @@ def kernel(function: Function) -> Function:
     The cache notices changes to the kernel's own file only, so a kernel uses no kernel or
     constant from another.
     """
-    compile_ = numba.njit(
-        nogil=True, cache=True, error_model="numpy", fastmath={"reassoc", "contract"}
-    )
-    return cast(Function, compile_(function))
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return cast(Function, numba.njit(**options)(function))
+
+
+@contextmanager
+def announcing_compilation(wanted: bool) -> Iterator[None]:
+    """Say once, on standard error, why the first run is slow."""
+    with event.install_listener("numba:compile", _Announcer()) if wanted else nullcontext():
+        yield
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    said = threading.Lock()  # taken for good by the first to speak
+
+    def on_start(self, _: Any) -> None:
+        if self.said.acquire(blocking=False):
+            print("twaxr: compiling kernels; later runs take them from a cache.", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass

@@ -7,6 +7,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
+from twaxr.jit import announcing_compilation
+
 
 @contextmanager
 def progress_bar(description: str, total: float, shown: bool) -> Iterator[Callable[[float], None]]:
@@ -14,7 +16,8 @@ def progress_bar(description: str, total: float, shown: bool) -> Iterator[Callab
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
     hidden = not (shown and console.is_terminal)
-    with Progress(*columns, console=console, transient=True, disable=hidden) as bar:
+    bar = Progress(*columns, console=console, transient=True, disable=hidden)
+    with bar, announcing_compilation(shown):
         task = bar.add_task(description, total=total)
         yield lambda amount: bar.advance(task, amount)
 

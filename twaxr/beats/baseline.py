@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.interpolate import CubicSpline
+from scipy.linalg import solveh_banded
 
 from twaxr.beats.align import mean_beat
 from twaxr.beats.filters import FS, cut, samples
@@ -40,8 +40,7 @@ def remove_baseline(
     for beats, level in zip(ecg, levels, strict=True):
         known = np.isfinite(level)
         if known.sum() > 1:
-            spline = CubicSpline(knots[known], level[known], bc_type="natural")
-            _subtract_spline(beats, grid, spline.x, np.ascontiguousarray(spline.c))
+            _subtract_spline(beats, grid, knots[known], _natural_spline(knots[known], level[known]))
         else:
             beats -= level[known].sum()
 
@@ -63,18 +62,41 @@ def _median_knots(signal: Array) -> tuple[Array, Array]:
     return knots, np.median(windows, axis=2)
 
 
+def _natural_spline(knots: Array, levels: Array) -> Array:
+    """(span, power) coefficients, the highest power first. SciPy's own are slow to import."""
+    width = np.diff(knots)
+    slope = np.diff(levels.astype(float)) / width
+    bend = np.zeros(len(knots))
+    if len(knots) > 3:
+        bands = np.array([width[:-1], 2 * (width[:-1] + width[1:])])
+        bend[1:-1] = solveh_banded(bands, 6 * np.diff(slope), check_finite=False)
+    elif len(knots) == 3:
+        bend[1] = 3 * np.diff(slope)[0] / width.sum()
+    linear = slope - width * (2 * bend[:-1] + bend[1:]) / 6
+    return np.column_stack([np.diff(bend) / (6 * width), bend[:-1] / 2, linear, levels[:-1]])
+
+
 @kernel
 def _subtract_spline(beats: Array, grid: Array, knots: Array, coefficients: Array) -> None:
-    """SciPy's own evaluation holds the GIL, and would make records take turns."""
+    """Each beat is taken a span at a time, so that the inner loop vectorises."""
     span = 0
-    for beat in range(grid.shape[0]):
-        for sample in range(grid.shape[1]):
-            position = min(max(grid[beat, sample], knots[0]), knots[-1])
-            while position < knots[span]:
-                span -= 1
-            while position > knots[span + 1]:
+    for beat, positions in enumerate(grid):
+        while span > 0 and positions[0] < knots[span]:
+            span -= 1
+        first = 0
+        while first < len(positions):
+            while span < len(knots) - 2 and positions[first] >= knots[span + 1]:
                 span += 1
-            value = 0.0
-            for power in range(4):
-                value = value * (position - knots[span]) + coefficients[power, span]
-            beats[beat, sample] -= value
+            stop = len(positions)
+            if span < len(knots) - 2:
+                stop = min(stop, np.searchsorted(positions, knots[span + 1]))
+            (a, b, c, d), start = coefficients[span], knots[span]
+            values, at, width = (
+                beats[beat, first:stop],
+                positions[first:stop],
+                knots[span + 1] - start,
+            )
+            for i in range(len(values)):
+                t = min(max(at[i] - start, 0), width)
+                values[i] -= ((a * t + b) * t + c) * t + d
+            first = stop

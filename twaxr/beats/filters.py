@@ -7,7 +7,6 @@ constants. Finite filters keep a missing sample's damage, as NaN, next to it.
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from twaxr.jit import kernel
 from twaxr.schema import Array
@@ -38,21 +37,25 @@ def to_working_rate(signal: Array, fs: float, first: float, length: int) -> Arra
 
 def convolve(signal: Array, taps: Array, stride: int = 1) -> Array:
     """Apply an odd number of symmetric taps to (lead, time), keeping every `stride`-th sample."""
+    if stride == 1:
+        return _convolve(np.ascontiguousarray(signal), taps.astype(np.float32))
     length = -(-signal.shape[1] // stride)
     return _resample(signal, taps[None, :].astype(np.float32), 0.0, float(stride), length)
 
 
 def cut(signal: Array, positions: Array, offsets: Array) -> Array:
-    """(lead, beat, sample) at fractional `positions` plus whole `offsets`; NaN past the ends."""
+    """(lead, beat, sample) at fractional `positions` plus evenly spaced `offsets`; NaN past the ends."""
     table = _phase_table(FS, FS / 2, 4 / FS)
-    return _cut(signal, table, positions.astype(np.float64), offsets.astype(np.int64))
+    first, step = int(offsets[0]), int(offsets[1] - offsets[0])
+    return _cut(signal, table, positions.astype(np.float64), first, step, len(offsets))
 
 
 def running_median(values: Array, reach: int) -> Array:
     """The median over `reach` neighbours each side, along the last axis, mirrored at the ends."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], mode="reflect")
-    windows = sliding_window_view(padded, 2 * reach + 1, axis=-1)
-    return np.sort(windows, axis=-1)[..., reach]
+    last = values.shape[-1] - 1
+    around = np.arange(last + 1)[:, None] + np.arange(-reach, reach + 1)
+    mirrored = last - np.abs(last - np.abs(around) % max(2 * last, 1))
+    return np.sort(values[..., mirrored], axis=-1)[..., reach]
 
 
 @lru_cache(maxsize=16)
@@ -84,19 +87,40 @@ def _resample(signal: Array, table: Array, first: float, step: float, length: in
 
 
 @kernel
-def _cut(signal: Array, table: Array, positions: Array, offsets: Array) -> Array:
-    n_phases, n_taps = table.shape
-    out = np.empty((len(signal), len(positions), len(offsets)), np.float32)
+def _convolve(signal: Array, taps: Array) -> Array:
+    """The inner loop runs along time, in blocks that stay in the cache, so that it vectorises."""
+    reach = len(taps) // 2
+    out = np.full(signal.shape, np.nan, np.float32)
     for lead in range(len(signal)):
-        for beat in range(len(positions)):
-            whole = int(np.floor(positions[beat]))
-            phase = np.uint64((positions[beat] - whole) * (n_phases - 1) + 0.5)
-            for i in range(len(offsets)):
-                start = whole + offsets[i] - (n_taps - 1) // 2
-                total = np.float32(np.nan)
-                if start >= 0 and start + n_taps <= signal.shape[1]:
-                    total = np.float32(0)
-                    for tap in range(n_taps):
-                        total += table[phase, tap] * signal[lead, np.uint64(start + tap)]
-                out[lead, beat, i] = total
+        for first in range(reach, signal.shape[1] - reach, 2048):
+            part = out[lead, first : min(first + 2048, signal.shape[1] - reach)]
+            middle = signal[lead, first:]
+            for i in range(len(part)):
+                part[i] = taps[reach] * middle[i]
+            for lag in range(1, reach + 1):
+                before, after = signal[lead, first - lag :], signal[lead, first + lag :]
+                tap = taps[reach + lag]
+                for i in range(len(part)):
+                    part[i] += tap * (before[i] + after[i])
+    return out
+
+
+@kernel
+def _cut(signal: Array, table: Array, positions: Array, first: int, step: int, count: int) -> Array:
+    """For a `table` of eight taps, which are written out so that the loop over time vectorises."""
+    out = np.full((len(signal), len(positions), count), np.nan, np.float32)
+    dense = np.empty(count * step, np.float32)
+    for beat, position in enumerate(positions):
+        whole = int(np.floor(position))
+        a, b, c, d, e, f, g, h = table[np.uint64((position - whole) * (len(table) - 1) + 0.5)]
+        start = whole + first - 3
+        low, high = max(-(start // step), 0), min((signal.shape[1] - 8 - start) // step + 1, count)
+        for lead in range(len(signal) if low < high else 0):
+            x = signal[lead, start + low * step :]
+            for i in range((high - low - 1) * step + 1):
+                early = a * x[i] + b * x[i + 1] + c * x[i + 2] + d * x[i + 3]
+                dense[i] = early + e * x[i + 4] + f * x[i + 5] + g * x[i + 6] + h * x[i + 7]
+            own = out[lead, beat, low:]
+            for i in range(high - low):
+                own[i] = dense[np.uint64(i * step)]
     return out

@@ -7,6 +7,7 @@ import numpy as np
 from twaxr.detector.nuisance import with_rhythms, without_rr
 from twaxr.detector.steps import steps_of, taming
 from twaxr.detector.stretches import CENTRES_MS, Stretches
+from twaxr.jit import kernel
 from twaxr.projections.changes import gram
 from twaxr.projections.leads import limb_plane, n_derived
 from twaxr.schema import RESOLUTION_UV, Array
@@ -18,7 +19,7 @@ _LEAST_NOISE_UV = RESOLUTION_UV / 2
 _NEAR_MS = 48  # a value's noise is judged by those this near to it,
 _NEAR_SHARE = 0.6  # and for the rest by its whole beat
 _WEIGHT_FLOOR = 0.3  # of the typical power
-_BACKGROUND_PAIRS = 6  # on either side
+_BACKGROUND_BEATS = 12  # on either side
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,7 @@ def whiten(stretches: Stretches, leads: tuple[str, ...]) -> Whitened:
     whitener = _inverse_root(with_rhythms(tamed, stretches), stretches)
     white = x @ whitener
     weights = _weights(steps_of(white, stretches) ** 2, stretches)
-    z = (white - _background(white, weights)) * stretches.sign[:, None, :, None]
-    return Whitened(z, weights, axes, whitener)
+    return Whitened(_demodulated(white, weights, stretches.sign), weights, axes, whitener)
 
 
 def _principal_axes(covariance: Array, plane: Array) -> Array:
@@ -69,29 +69,66 @@ def _inverse_root(covariance: Array, stretches: Stretches) -> Array:
 
 
 def _weights(energy: Array, stretches: Stretches) -> Array:
-    """From the `energy` of the whitened steps to and from each beat; 0 if it has neither."""
+    """From the `energy` of the whitened steps."""
     times, paired = stretches.times[:, None, :, None], stretches.paired[:, None]
     near = np.exp(-0.5 * ((CENTRES_MS[:, None] - CENTRES_MS) / _NEAR_MS) ** 2) * times
     near /= near.sum(axis=2, keepdims=True) + 1e-30
     whole = times / times.sum(axis=2, keepdims=True)
     # Where there is no noise, the ridge sets the scale.
-    typical = np.maximum(median((energy @ whole)[..., 0], paired), 0.1)[..., None, None]
+    typical = np.maximum(median((energy @ whole)[..., 0], paired), 0.1)
     power = energy @ (_NEAR_SHARE * near + (1 - _NEAR_SHARE) * whole)
-
-    def to_and_from(values: Array) -> Array:
-        padded = np.pad(values, [(0, 0), (0, 0), (2, 2), (0, 0)])
-        return np.asarray(padded[:, :, 2:] + padded[:, :, :-2])
-
-    n_steps = to_and_from(paired[..., None].astype(float))
-    return np.asarray(
-        n_steps / (to_and_from(power) + _WEIGHT_FLOOR * typical * np.fmax(n_steps, 1))
-    )
+    return _inverse_power(power, stretches.paired, _WEIGHT_FLOOR * typical)
 
 
-def _background(x: Array, weights: Array) -> Array:
-    """The local mean beat: halfway between the even and the odd mean, so it holds no alternans."""
-    pair = np.arange(x.shape[2] // 2)
-    near = (np.abs(pair[:, None] - pair) <= _BACKGROUND_PAIRS) + 1e-9  # else those far away
-    shape = (*x.shape[:2], len(pair), -1)
-    means = (near @ (x * weights).reshape(shape)) / (near @ weights.reshape(shape) + 1e-300)
-    return np.asarray(means.reshape(*shape[:3], 2, -1).mean(axis=3).repeat(2, axis=2))
+@kernel
+def _demodulated(x: Array, weights: Array, sign: Array) -> Array:
+    """The beats less the local mean beat, times their sign.
+
+    That mean is halfway between the even and the odd one, so it holds no alternans.
+    """
+    n_stretches, n_components, n_beats, n_times = x.shape
+    out = np.empty(x.shape)
+    totals, sizes = np.zeros((n_beats + 2, n_times)), np.zeros((n_beats + 2, n_times))
+    for stretch in range(n_stretches):
+        for component in range(n_components):
+            values, trust = x[stretch, component], weights[stretch, component]
+            for k in range(n_beats):  # running sums within each parity
+                for t in range(n_times):
+                    totals[k + 2, t] = totals[k, t] + trust[k, t] * values[k, t]
+                    sizes[k + 2, t] = sizes[k, t] + trust[k, t]
+            for k in range(0, n_beats, 2):
+                a, b = max(k - _BACKGROUND_BEATS, 0), min(k + _BACKGROUND_BEATS + 2, n_beats)
+                if sizes[b].sum() == sizes[a].sum() or sizes[b + 1].sum() == sizes[a + 1].sum():
+                    a, b = 0, n_beats
+                for t in range(n_times):
+                    first = (totals[b, t] - totals[a, t]) / (sizes[b, t] - sizes[a, t] + 1e-300)
+                    second = (totals[b + 1, t] - totals[a + 1, t]) / (
+                        sizes[b + 1, t] - sizes[a + 1, t] + 1e-300
+                    )
+                    level = (first + second) / 2
+                    out[stretch, component, k, t] = sign[stretch, k] * (values[k, t] - level)
+                    out[stretch, component, k + 1, t] = sign[stretch, k] * (
+                        level - values[k + 1, t]
+                    )
+    return out
+
+
+@kernel
+def _inverse_power(power: Array, paired: Array, floor: Array) -> Array:
+    """For each beat, from the mean `power` of its steps to and from; 0 if it has neither."""
+    n_stretches, n_components, n_steps, n_times = power.shape
+    out = np.zeros((n_stretches, n_components, n_steps + 2, n_times))
+    for stretch in range(n_stretches):
+        for k in range(n_steps + 2):
+            has_before, has_after = (
+                k >= 2 and paired[stretch, k - 2],
+                k < n_steps and paired[stretch, k],
+            )
+            before, after = k - 2 if has_before else k, k if has_after else k - 2
+            for component in range(n_components if has_before or has_after else 0):
+                own, least = power[stretch, component], floor[stretch, component]
+                for t in range(n_times):
+                    out[stretch, component, k, t] = 1 / (
+                        (own[before, t] + own[after, t]) / 2 + least
+                    )
+    return out

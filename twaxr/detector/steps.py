@@ -3,6 +3,7 @@
 import numpy as np
 
 from twaxr.detector.stretches import Stretches
+from twaxr.jit import kernel
 from twaxr.schema import Array
 from twaxr.segments.averages import median
 
@@ -11,7 +12,7 @@ _FLOOR = 0.3  # of the typical power, so that no quiet step counts for very much
 
 def steps_of(x: Array, stretches: Stretches) -> Array:
     """For (stretch, lead, beat, ...) values: as large as their noise; 0 beside a bad beat."""
-    return np.asarray((x[:, :, 2:] - x[:, :, :-2]) * (stretches.paired / 2**0.5)[:, None, :, None])
+    return _steps(np.ascontiguousarray(x), stretches.paired)
 
 
 def taming(steps: Array, stretches: Stretches) -> Array:
@@ -20,3 +21,17 @@ def taming(steps: Array, stretches: Stretches) -> Array:
     relative = power / (median(power, paired)[..., None] + 1e-30)
     n_steps = np.maximum(paired.sum(axis=2, keepdims=True), 1)
     return np.asarray(np.sqrt((1 + _FLOOR) / (relative + _FLOOR) / n_steps)[..., None])
+
+
+@kernel
+def _steps(x: Array, paired: Array) -> Array:
+    n_stretches, n_leads, n_beats, n_values = x.shape
+    out = np.empty((n_stretches, n_leads, n_beats - 2, n_values))
+    for stretch in range(n_stretches):
+        for lead in range(n_leads):
+            own, steps = x[stretch, lead], out[stretch, lead]
+            for k in range(n_beats - 2):
+                scale = paired[stretch, k] / np.sqrt(2)
+                for i in range(n_values):
+                    steps[k, i] = scale * (own[k + 2, i] - own[k, i])
+    return out

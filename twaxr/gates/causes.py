@@ -3,6 +3,7 @@
 import numpy as np
 
 from twaxr.gates.measures import Measures
+from twaxr.jit import kernel
 from twaxr.schema import RESOLUTION_UV, Array
 from twaxr.segments import st_t
 from twaxr.windows.layout import Windows
@@ -102,7 +103,7 @@ def _features(windows: Windows) -> Array:
 
     def at(times_ms: Array) -> Array:
         samples = st_t.to_position(times_ms).astype(int)
-        return np.asarray(sum(windows.ecg[..., samples + shift] for shift in (-1, 0, 1)) / 3)
+        return _mean_of_three(windows.ecg, samples)
 
     pq = at(np.array([_PQ_MS]))
     qrs = at(_QRS_MS) - pq
@@ -112,3 +113,13 @@ def _features(windows: Windows) -> Array:
 
 def _largest(values: Array) -> Array:
     return np.asarray(np.abs(values).max(axis=(1, 2)))
+
+
+@kernel
+def _mean_of_three(ecg: Array, samples: Array) -> Array:
+    out = np.empty((*ecg.shape[:2], len(samples)), np.float32)
+    for lead in range(len(ecg)):
+        for beat, x in enumerate(ecg[lead]):
+            for i, sample in enumerate(samples):
+                out[lead, beat, i] = (x[sample - 1] + x[sample] + x[sample + 1]) / 3
+    return out

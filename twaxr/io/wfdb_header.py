@@ -25,6 +25,8 @@ class Channel:
     fmt: str
     samples_per_frame: int
     byte_offset: int
+    skew: int
+    baseline: int
     gain: float
     unit: str
 
@@ -86,6 +88,8 @@ def channels_of(path: Path, header: Any) -> list[Channel]:
                 fmt=header.fmt[index],
                 samples_per_frame=header.samps_per_frame[index] or 1,
                 byte_offset=header.byte_offset[index] or 0,
+                skew=header.skew[index] or 0,
+                baseline=header.baseline[index] or 0,
                 gain=float(calibration["gain"]),
                 unit=calibration["unit"] or "mV",
             )

@@ -12,6 +12,7 @@ from twaxr.errors import RecordError
 from twaxr.io.leads import canonical_leads
 from twaxr.io.recording import Recording, microvolts_per
 from twaxr.io.wfdb_header import DEFAULT_GAIN, Channel, channels_of, parse_header
+from twaxr.io.wfdb_packed import PACKED_FORMATS, read_packed
 from twaxr.schema import Array
 
 # Bytes per sample of each format, 0 if compressed. Format 8 holds differences, which the wfdb
@@ -30,6 +31,7 @@ class _Segment:
     first_frame: int
     n_frames: int
     channels: dict[str, tuple[int, Channel]]
+    all_channels: list[Channel]
     notes: tuple[str, ...]
 
 
@@ -103,7 +105,7 @@ def _open_segment(path: Path, header: Any, first_frame: int) -> _Segment:
         notes.append(f"Truncated: only {n_frames} of {claimed} samples are there.")
     leads = canonical_leads(channel.name for channel in voltages.values())
     by_lead = dict(zip(leads, voltages.items(), strict=True))
-    return _Segment(path, first_frame, n_frames, by_lead, tuple(notes))
+    return _Segment(path, first_frame, n_frames, by_lead, channels, tuple(notes))
 
 
 def _frames_held(file: Path, channels: list[Channel], claimed: int) -> int:
@@ -139,6 +141,29 @@ def _read(
 
 
 def _read_segment(segment: _Segment, begin: int, end: int) -> dict[str, Array]:
+    plain = (c.fmt in PACKED_FORMATS and not c.skew for c in segment.all_channels)
+    if not all(plain) or any(c.samples_per_frame > 1 for c in segment.all_channels):
+        return _read_with_wfdb(segment, begin, end)
+    by_signal = {}
+    for file in {channel.file for _, channel in segment.channels.values()}:
+        signals = [index for index, c in enumerate(segment.all_channels) if c.file == file]
+        first, width = segment.all_channels[signals[0]], len(signals)
+        where = first.fmt, first.byte_offset, begin * width, end * width
+        digits = read_packed(segment.path.parent / file, *where)
+        if len(digits) < (end - begin) * width:
+            raise RecordError(f"The signal file {file} became shorter while it was read.")
+        by_signal |= {index: digits[column::width] for column, index in enumerate(signals)}
+    return {
+        lead: (by_signal[index] - c.baseline) * (_microvolts(c) / (c.gain or DEFAULT_GAIN))
+        for lead, (index, c) in segment.channels.items()
+    }
+
+
+def _microvolts(channel: Channel) -> float:
+    return microvolts_per(channel.unit) or np.nan
+
+
+def _read_with_wfdb(segment: _Segment, begin: int, end: int) -> dict[str, Array]:
     try:
         record = wfdb.rdrecord(
             str(segment.path.with_suffix("")),
@@ -150,4 +175,4 @@ def _read_segment(segment: _Segment, begin: int, end: int) -> dict[str, Array]:
     except (ValueError, RuntimeError) as error:
         raise RecordError(f"Its signal file is damaged after sample {begin} ({error}).") from error
     signals = zip(segment.channels.items(), record.e_p_signal, strict=True)
-    return {lead: values * microvolts_per(channel.unit) for (lead, (_, channel)), values in signals}
+    return {lead: values * _microvolts(channel) for (lead, (_, channel)), values in signals}

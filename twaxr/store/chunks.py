@@ -16,7 +16,7 @@ from twaxr.store.location import Location
 
 CHUNK_SIZES = {"record": 1, "lead": 1, "beat": CHUNK_BEATS, "sample": len(SAMPLE_MS)}
 
-_BLOSC, _CHECKSUM = Blosc("zstd", clevel=1, shuffle=Blosc.SHUFFLE), CRC32C(location="end")
+_BLOSC, _CHECKSUM = Blosc("lz4", clevel=5, shuffle=Blosc.BITSHUFFLE), CRC32C(location="end")
 
 
 def chunk_shape(name: str) -> tuple[int, ...]:

@@ -94,7 +94,10 @@ def write_shapes(path: Location, sizes: dict[str, int]) -> zarr.Group:
                 chunks=tuple(chunks[dim] for dim in variable.dims),
                 dtype=str if variable.dtype == TEXT else variable.dtype,
                 fill_value=variable.fill,
-                compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+                compressors=[
+                    BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle"),
+                    Crc32cCodec(),
+                ],
                 dimension_names=variable.dims,
                 attributes=variable.attrs,
             )
