@@ -63,5 +63,5 @@ def client():
 def data():
     """Real recordings."""
     if not os.environ.get("TWAXR_DATA"):
-        pytest.skip("set TWAXR_DATA to a folder with PhysioNet's twadb, mitdb and qtdb")
+        pytest.skip("set TWAXR_DATA to a folder with PhysioNet's twadb, mitdb, qtdb and nstdb")
     return Path(os.environ["TWAXR_DATA"]).resolve()

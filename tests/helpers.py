@@ -1,5 +1,7 @@
 """Data that tests make for themselves."""
 
+import socket
+import time
 from functools import partial
 
 import numpy as np
@@ -99,3 +101,24 @@ def quick(name, **options):
     """The method with windows that fit short records, and few shuffles."""
     options = {"window_s": 40, "alpha": 0.05, "shuffles": 39, "resamples": 50, **options}
     return partial(METHODS[name], **{k: v for k, v in options.items() if k in defaults(name)})
+
+
+def assert_same_results(first, second):
+    for name in ("records.csv", "windows.csv", "episodes.csv"):
+        assert (first / name).read_text() == (second / name).read_text()
+    trees = (xr.load_datatree(out / "results.nc") for out in (first, second))
+    xr.testing.assert_identical(*trees)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition):
+    """Poll until something has happened in another process."""
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.005)

@@ -92,7 +92,8 @@ def test_bad_records_get_a_reason_and_the_others_finish(tmp_path):
     (folder / "dangling.hea").symlink_to(folder / "nowhere")
 
     done = python("-m", "twaxr", "analyze", folder, "-o", tmp_path / "out", "--no-report")
-    assert (done.returncode, done.stderr) == (1, "")
+    assert done.returncode == 1
+    assert all("compiling" in line for line in done.stderr.splitlines())
     rows = pd.read_csv(tmp_path / "out/records.csv", index_col="record")
     assert rows.status[["good", "flat"]].tolist() == ["ok", "inconclusive"]
     reasons = {

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import twaxr
-from tests.helpers import contents
+from tests.helpers import assert_same_results, contents
 from twaxr import batches
 from twaxr.methods.registry import METHODS
 from twaxr.parameters import checked_methods
@@ -14,13 +14,6 @@ from twaxr.store.location import Location
 
 TABLES = ("records.csv", "windows.csv", "episodes.csv")
 QUICK = {"alpha": 0.05, "shuffles": 19, "window_s": 60}
-
-
-def assert_same_results(first, second):
-    for name in TABLES:
-        assert (first / name).read_text() == (second / name).read_text()
-    trees = (xr.load_datatree(out / "results.nc") for out in (first, second))
-    xr.testing.assert_identical(*trees)
 
 
 def test_whether_how_large_when_and_in_which_lead(analysed):

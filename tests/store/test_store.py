@@ -90,3 +90,13 @@ def test_an_output_folder_points_to_its_store(analysed, tmp_path):
         twaxr.open_store(analysed)
     with pytest.raises(twaxr.UsageError, match=r"beats\.zarr"):
         twaxr.analyze(analysed, tmp_path)
+
+
+def test_a_copy_with_other_chunks_opens_but_is_not_extended(analysed, database, store, tmp_path):
+    plain = xr.open_zarr(analysed / "beats.zarr").sel(record=["plain"], beat=slice(200))
+    with pytest.warns(UserWarning, match="Consolidated metadata"):
+        plain.drop_encoding().chunk(beat=64).to_zarr(tmp_path / "copy.zarr")
+    copy = twaxr.open_store(tmp_path / "copy.zarr")
+    np.testing.assert_array_equal(copy.ecg, store.ecg.sel(record=["plain"], beat=slice(200)))
+    with pytest.raises(twaxr.StoreError, match="rewritten by another program"):
+        twaxr.ingest(database / "brief", tmp_path / "copy.zarr")

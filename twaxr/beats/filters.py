@@ -44,7 +44,7 @@ def convolve(signal: Array, taps: Array, stride: int = 1) -> Array:
 
 
 def cut(signal: Array, positions: Array, offsets: Array) -> Array:
-    """(lead, beat, sample) at fractional `positions` plus evenly spaced `offsets`; NaN past the ends."""
+    """(lead, beat, sample) at fractional `positions` plus regular `offsets`; NaN outside."""
     table = _phase_table(FS, FS / 2, 4 / FS)
     first, step = int(offsets[0]), int(offsets[1] - offsets[0])
     return _cut(signal, table, positions.astype(np.float64), first, step, len(offsets))

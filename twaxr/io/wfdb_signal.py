@@ -144,7 +144,7 @@ def _read_segment(segment: _Segment, begin: int, end: int) -> dict[str, Array]:
     plain = (c.fmt in PACKED_FORMATS and not c.skew for c in segment.all_channels)
     if not all(plain) or any(c.samples_per_frame > 1 for c in segment.all_channels):
         return _read_with_wfdb(segment, begin, end)
-    by_signal = {}
+    by_signal: dict[int, Array] = {}
     for file in {channel.file for _, channel in segment.channels.values()}:
         signals = [index for index, c in enumerate(segment.all_channels) if c.file == file]
         first, width = segment.all_channels[signals[0]], len(signals)

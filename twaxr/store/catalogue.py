@@ -1,16 +1,22 @@
 """The list of a store's records. One process keeps it, while many write beats."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.errors import ZarrUserWarning
 
+from twaxr.errors import StoreError
 from twaxr.io.leads import in_clinical_order
 from twaxr.schema import CATALOGUE_VARIABLES, SAMPLE_MS, Array, coordinates
-from twaxr.store.layout import check_format, clear_store, is_published, is_vacant, write_shapes
+from twaxr.store.layout import (
+    check_format,
+    clear_store,
+    consolidate,
+    is_published,
+    is_vacant,
+    write_shapes,
+)
 from twaxr.store.location import Location
 from twaxr.store.read import open_all_records
 
@@ -47,6 +53,7 @@ class Catalogue:
         self.entries: dict[str, Entry] = {}
         self.leads: list[str] = []
         self.damaged: set[str] = set()  # complete records that have lost a file
+        self._arrays: dict[str, zarr.Array[Any]] = {}
         self._written: dict[str, Array] = {}
         if not is_vacant(path):
             check_format(path)
@@ -70,20 +77,23 @@ class Catalogue:
         changed = [n for n, v in values.items() if not _same(v, self._written.get(n))]
         with self.path.explained("written"):
             sizes = {dim: len(values[dim]) for dim in ("record", "lead", "beat", "sample")}
-            group = write_shapes(self.path, sizes)
+            if reshaped := not sizes.keys().isdisjoint(changed):
+                self._arrays = write_shapes(self.path, sizes)
             for name in changed:
                 if name != "complete":
-                    _write(group, name, values[name])
-            with warnings.catch_warnings():
-                # That consolidation is an extension of Zarr 3, and of stray files in the folder.
-                warnings.simplefilter("ignore", ZarrUserWarning)
-                zarr.consolidate_metadata(group.store)
+                    _write(self._arrays[name], values[name])
+            if reshaped:
+                consolidate(self.path)
             # Last, so that a complete record always lies within the shapes that readers see.
-            _write(group, "complete", values["complete"])
+            _write(self._arrays["complete"], values["complete"])
         self._written = values
 
     def _load(self) -> None:
         ds = open_all_records(self.path, count_files=True)
+        if not ds.encoding["as_written"]:
+            raise StoreError(
+                f"{self.path} was rewritten by another program; ingest into a new store."
+            )
         self.damaged = set(ds["record"].values[ds["lost"].values].tolist())
         self.leads, self._written = ds["lead"].values.tolist(), {"beat": ds["beat"].values}
         columns = {name: ds[name].values.tolist() for name in _SCALARS}
@@ -96,8 +106,6 @@ def _same(values: Array, earlier: Array | None) -> bool:
     return earlier is not None and np.array_equal(values, earlier, values.dtype.kind == "f")
 
 
-def _write(group: zarr.Group, name: str, values: Array) -> None:
-    array = group[name]
-    assert isinstance(array, zarr.Array)
+def _write(array: zarr.Array[Any], values: Array) -> None:
     if values.size:
         array[...] = values

@@ -1,10 +1,12 @@
 """How a store lies on disk, and how to recognise one."""
 
 import json
+import warnings
 from typing import Any
 
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.errors import ZarrUserWarning
 
 from twaxr.errors import StoreError
 from twaxr.schema import (
@@ -80,15 +82,16 @@ def clear_store(path: Location) -> None:
         (path / name).remove()
 
 
-def write_shapes(path: Location, sizes: dict[str, int]) -> zarr.Group:
+def write_shapes(path: Location, sizes: dict[str, int]) -> dict[str, zarr.Array[Any]]:
     """Give every array its new shape, creating what is missing."""
     group = zarr.open_group(path.for_zarr(), zarr_format=3, use_consolidated=False)
+    arrays = {}
     for name, variable in ARRAYS.items():
         shape = tuple(sizes[dim] for dim in variable.dims)
         chunks = CHUNK_SIZES if name in BEAT_VARIABLES else _LABEL_CHUNKS
         array = group.get(name)
         if not isinstance(array, zarr.Array):
-            group.create_array(
+            array = group.create_array(
                 name,
                 shape=shape,
                 chunks=tuple(chunks[dim] for dim in variable.dims),
@@ -103,7 +106,16 @@ def write_shapes(path: Location, sizes: dict[str, int]) -> zarr.Group:
             )
         elif array.shape != shape:
             array.resize(shape)
-    return group
+        arrays[name] = array
+    return arrays
+
+
+def consolidate(path: Location) -> None:
+    """Show readers the arrays' present shapes."""
+    with warnings.catch_warnings():
+        # That consolidation is an extension of Zarr 3, and of stray files in the folder.
+        warnings.simplefilter("ignore", ZarrUserWarning)
+        zarr.consolidate_metadata(path.for_zarr(), zarr_format=3)
 
 
 def _root_metadata(path: Location) -> dict[str, Any]:

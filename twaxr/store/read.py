@@ -75,8 +75,11 @@ def open_all_records(path: Location, *, count_files: bool = False) -> xr.Dataset
     # Dask takes arrays of one name for the same data, so the name must follow the content.
     content = [ds[name].values.tolist() for name in ("fingerprint", "complete", "lead")]
     token = tokenize(path, content)
+    as_written = is_as_written(ds)
     if count_files:
-        n_beats = (ds["n_beats"] * ds["complete"]).values * is_as_written(ds)
+        n_beats = (ds["n_beats"] * ds["complete"]).values * as_written
         ds["lost"] = "record", lack_chunks(path, n_beats, ds["has_lead"].values.sum(axis=1))
     ds = ds.assign({n: lazy_variable(path, ds, n, f"{n}-{token}") for n in BEAT_VARIABLES})
-    return ds[list(dict.fromkeys([*BEAT_VARIABLES, *CATALOGUE_VARIABLES, *ds.data_vars]))]
+    ds = ds[list(dict.fromkeys([*BEAT_VARIABLES, *CATALOGUE_VARIABLES, *ds.data_vars]))]
+    ds.encoding["as_written"] = as_written
+    return ds
