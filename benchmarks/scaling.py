@@ -1,0 +1,152 @@
+"""Speed of each method, the size of large graphs, and memory on long runs.
+
+python -m benchmarks.scaling [SECTION ...]
+
+All data are simulated. Run it with nothing else running.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import twaxr
+from benchmarks.accuracy import DAY_BEATS, noise_beats, run_sections
+from twaxr.methods.registry import METHODS
+from twaxr.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS
+from twaxr.simulation.record import Simulation
+from twaxr.store.catalogue import Catalogue, new_entry
+from twaxr.store.location import Location
+from twaxr.store.write import write_record
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """How long it takes."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def made_store(
+    path: Path, n_records: int, n_beats: int, n_leads: int, *, filled: bool = True
+) -> Path:
+    """A store of equal records of noise. Unless `filled`, it has its catalogue and no chunks."""
+    catalogue = Catalogue(Location.of(path))
+    leads = tuple(f"L{number:02}" for number in range(n_leads))
+    entry = new_entry(n_beats=n_beats, leads=leads, complete=True)
+    catalogue.entries = {f"r{number}": entry for number in range(n_records)}
+    catalogue.commit()
+    ecg = np.round(16 * noise_beats(n_leads, CHUNK_BEATS, 30, 0)["ecg"].values) / 16
+    facts = {"ecg": ecg, "rr": 0.8, "beat_type": 1, "usable": True, "rejection": 0, "pq_level": 0}
+
+    def block(first: int) -> dict[str, np.ndarray]:
+        time_s = 0.8 * np.arange(first, min(first + CHUNK_BEATS, n_beats))
+        sizes = {"lead": n_leads, "beat": len(time_s), "sample": len(SAMPLE_MS)}
+        values = facts | {"time": time_s, "ecg": ecg[:, : len(time_s)]}
+        return {
+            name: np.full([sizes[dim] for dim in v.dims[1:]], values[name], v.dtype)
+            for name, v in BEAT_VARIABLES.items()
+        }
+
+    for slot in range(n_records if filled else 0):
+        blocks = map(block, range(0, n_beats, CHUNK_BEATS))
+        write_record(catalogue.path, slot, list(range(n_leads)), blocks)
+    return path
+
+
+def methods() -> pd.DataFrame:
+    """Thousands of beats per second from a store, on one thread, and the gain from a second."""
+    rows: dict[str, dict[tuple[int, str], float]] = {}
+    for n_leads, n_chunks in ((2, 4), (12, 2)):
+        with TemporaryDirectory() as folder:
+            ds = twaxr.open_store(made_store(Path(folder), 1, n_chunks * CHUNK_BEATS, n_leads))
+            for name, method in {"reading alone": lambda ds: ds["ecg"], **METHODS}.items():
+                method(ds.isel(beat=slice(400))).compute()  # loads its kernels
+                one, two = (
+                    seconds(lambda n=n, m=method, d=ds: m(d).compute(num_workers=n)) for n in (1, 2)
+                )
+                figures = {"speed": ds.sizes["beat"] / one / 1000, "gain": one / two}
+                rows.setdefault(name, {}).update({(n_leads, k): v for k, v in figures.items()})
+    return pd.DataFrame(rows).T.round(1)
+
+
+def graph() -> pd.DataFrame:
+    """The lazy result of `gls` for many day-long records of two leads."""
+    rows = {}
+    for n_records in (10, 100, 1000):
+        with TemporaryDirectory() as folder:
+            path = made_store(Path(folder), n_records, DAY_BEATS, 2, filled=False)
+            start = time.perf_counter()
+            result: xr.Dataset = twaxr.open_store(path).twa.gls()
+            built_s = time.perf_counter() - start
+            (verdicts,) = dask.optimize(result["record_amplitude"].data)
+            rows[n_records] = built_s, len(result.__dask_graph__()), len(verdicts.dask)
+    columns = ["build_s", "tasks", "tasks_for_the_verdicts"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="records"), columns)
+
+
+def peak_of_command(*arguments: object, **settings: str) -> tuple[float, float]:
+    """Seconds and peak megabytes of a `twaxr` process."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "twaxr", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | settings)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{command} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss / 1000
+
+
+def memory() -> pd.DataFrame:
+    """`twaxr analyze` on stores of day-long records of two leads."""
+    rows = {}
+    for n_records, method in ((5, "gls"), (20, "gls"), (2, "demodulation")):
+        with TemporaryDirectory() as folder:
+            store = made_store(Path(folder, "s.zarr"), n_records, DAY_BEATS, 2)
+            options = "-o", Path(folder, "out"), "--method", method
+            rows[n_records, method] = peak_of_command("analyze", store, *options)
+    return pd.DataFrame(rows.values(), list(rows), ["seconds", "peak_mb"])
+
+
+def cluster() -> pd.DataFrame:
+    """A store several times the memory limit of two workers, which die if they exceed it."""
+    from distributed import LocalCluster
+
+    limits = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "600MB"}
+    with (
+        TemporaryDirectory() as folder,
+        LocalCluster(**limits, host="127.0.0.1", dashboard_address="127.0.0.1:0") as workers,
+    ):
+        store = made_store(Path(folder, "s.zarr"), 40, DAY_BEATS, 2)
+        before = set(workers.scheduler.workers)
+        options = "-o", Path(folder, "out"), "--scheduler", workers.scheduler_address
+        figures = peak_of_command("analyze", store, *options)
+        row = (
+            twaxr.open_store(store)["ecg"].nbytes / 1e6,
+            *figures,
+            len(before - set(workers.scheduler.workers)),
+        )
+    return pd.DataFrame([row], columns=["beats_mb", "seconds", "client_mb", "workers_lost"])
+
+
+def compiling() -> pd.DataFrame:
+    """A short record with an empty cache of kernels, and again."""
+    with TemporaryDirectory() as folder:
+        header = Simulation(alternans_uv=50).write(Path(folder), "r")
+        cache = {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+        runs = {
+            n: peak_of_command("analyze", header, "-o", Path(folder, n), **cache)
+            for n in ("first", "second")
+        }
+    return pd.DataFrame(runs.values(), list(runs), ["seconds", "peak_mb"])
+
+
+if __name__ == "__main__":
+    run_sections(methods, graph, memory, cluster, compiling)
