@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 import xarray as xr
 
@@ -55,6 +56,25 @@ def test_the_same_command_resumes(database, analysed, tmp_path, number, sign):
     twaxr.analyze(database, tmp_path)
     assert_same_results(tmp_path, analysed)
     assert names_in(tmp_path) == {"beats.zarr", *RESULTS}
+
+
+def test_worker_processes_give_what_threads_give_and_say_nothing(database, analysed, tmp_path):
+    run = start("analyze", database, "-o", tmp_path, "--workers", 2)
+    said = run.communicate()[1]
+    assert (run.returncode, [line for line in said.splitlines() if "compil" not in line]) == (0, [])
+    assert_same_results(tmp_path, analysed)
+
+
+def test_a_dead_worker_process_is_reported(database, analysed, tmp_path):
+    run = start("analyze", database, "-o", tmp_path, "--workers", 2)
+    wait_for((tmp_path / "beats.zarr/ecg/c").exists)
+    children = psutil.Process(run.pid).children(recursive=True)
+    next(child for child in children if child.ppid() != run.pid).kill()
+    said = run.communicate()[1]
+    assert (run.returncode, "Traceback" in said) == (2, False)
+    assert "worker process died" in said
+    twaxr.analyze(database, tmp_path)
+    assert_same_results(tmp_path, analysed)
 
 
 def test_a_kill_while_the_results_are_moved_into_place_is_resumed(database, analysed, tmp_path):

@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -21,6 +21,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_OWN_PROCESS = "own process"
+
 Annotator = Annotated[
     str | None,
     Option(metavar="EXT", help="Take the beats from these annotation files. Default: detect them."),
@@ -32,7 +34,7 @@ Baseline = Annotated[
 Leads = Annotated[
     list[str] | None, Option("--lead", metavar="NAME", help="Use only this lead. Repeatable.")
 ]
-Workers = Annotated[int | None, Option(metavar="N", help="Threads to use. Default: one per core.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Cores to use. Default: all.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
 ]
@@ -45,7 +47,7 @@ def main() -> None:
     # for cycles, while importing and again on leaving, would take most of a second.
     gc.set_threshold(200_000)
     try:
-        app(prog_name="twaxr")
+        app(prog_name="twaxr", obj=_OWN_PROCESS)
     finally:
         gc.freeze()
 
@@ -67,6 +69,7 @@ def _options(
 
 @app.command()
 def analyze(
+    context: typer.Context,
     sources: Annotated[
         list[str], Argument(metavar="SOURCE...", help="Records, folders of them, or one store.")
     ],
@@ -110,7 +113,7 @@ def analyze(
 
     Exit status: 0 if every record was read, 1 if some were not, 2 for a wrong call.
     """
-    with _errors_in_words():
+    with _errors_in_words(), _local_workers(context, workers, scheduler):
         from twaxr.parameters import parse_settings
         from twaxr.report.terminal import print_verdicts
 
@@ -137,6 +140,7 @@ def analyze(
 
 @app.command()
 def ingest(
+    context: typer.Context,
     sources: Annotated[list[str], Argument(metavar="SOURCE...", help="Records or folders.")],
     store: Annotated[str, Option("-o", "--out", metavar="STORE", help="A Zarr folder or URL.")],
     annotator: Annotator = None,
@@ -147,7 +151,7 @@ def ingest(
     overwrite: Overwrite = False,
 ) -> None:
     """Build a store of aligned beats, or add records to one."""
-    with _errors_in_words():
+    with _errors_in_words(), _local_workers(context, workers, scheduler):
         from twaxr.cluster import on_cluster
         from twaxr.ingestion import fill_store
         from twaxr.io.sources import find_records
@@ -205,6 +209,14 @@ def demo(
         from twaxr.report.terminal import print_comparison
 
         print_comparison(run_demo(Path(folder), overwrite), out)
+
+
+def _local_workers(
+    context: typer.Context, workers: int | None, scheduler: str | None
+) -> AbstractContextManager[None]:
+    from twaxr.processes import worker_processes
+
+    return worker_processes(workers) if context.obj and not scheduler else nullcontext()
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from twaxr.cluster import on_cluster, require_on_workers
 from twaxr.errors import StoreError, UsageError
 from twaxr.io.sources import PathLike, Sources, find_records
 from twaxr.parallel import active_client, executor
+from twaxr.processes import has_processes, offload
 from twaxr.progress import progress_bar
 from twaxr.record_job import Settings, ingest_record, inspect_record
 from twaxr.store.catalogue import Catalogue, Entry
@@ -177,7 +178,8 @@ def _ingest_all(
     entries, stopping = catalogue.entries, threading.Event()
     slots = {name: slot for slot, name in enumerate(entries)}
     total_s = sum(entries[name]["duration"] for name in records)
-    local = active_client() is None
+    # Another process cannot tell of its progress, and one record gains nothing from it.
+    local = active_client() is None and (len(records) == 1 or not has_processes())
     with progress_bar("Reading", total_s, progress) as advance, executor(settings.workers) as pool:
 
         def on_piece(seconds: float) -> None:
@@ -186,6 +188,7 @@ def _ingest_all(
             advance(seconds)
 
         job = partial(ingest_record, catalogue.path, catalogue.leads, settings)
+        job = job if local else partial(offload, job)
         # Longest first, so that no core is left alone with a long record at the end.
         order = sorted(records, key=lambda name: -entries[name]["duration"])
         names = {

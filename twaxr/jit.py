@@ -30,16 +30,23 @@ def kernel(function: Function) -> Function:
 @contextmanager
 def announcing_compilation(wanted: bool) -> Iterator[None]:
     """Say once, on standard error, why the first run is slow."""
-    with event.install_listener("numba:compile", _Announcer()) if wanted else nullcontext():
+    with event.install_listener("numba:compile", Announcer()) if wanted else nullcontext():
         yield
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    said = threading.Lock()  # taken for good by the first to speak
+class Announcer(event.Listener):  # type: ignore[misc]
+    """Tells of the first compilation."""
+
+    said: Any = threading.Lock()  # taken for good by the first thread or process to speak
+
+    def listen(self) -> None:
+        """From now on."""
+        event.register("numba:compile", self)
 
     def on_start(self, _: Any) -> None:
-        if self.said.acquire(blocking=False):
+        """Speak, unless another has."""
+        if self.said.acquire(False):
             print("twaxr: compiling kernels; later runs take them from a cache.", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:
-        pass
+        """Numba requires this too."""

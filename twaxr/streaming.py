@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from dask.base import compute
+from dask.system import CPU_COUNT
 
 from twaxr.parallel import active_client
+from twaxr.processes import has_processes
 from twaxr.progress import advancing_by_task
 from twaxr.schema import Array
 
@@ -42,7 +44,9 @@ def stream_results(
     else:
         sent = [sender.over(array) for sender, array in zip(senders, large, strict=True)]
         callbacks = advancing_by_task(advance, amount)
-        values = compute(small, sent, num_workers=workers, callbacks=callbacks)[0]
+        # Threads that wait for a process leave room for as many more, which read and write.
+        threads = (workers or CPU_COUNT) * (1 + has_processes())
+        values = compute(small, sent, num_workers=threads, callbacks=callbacks)[0]
     computed: dict[str, dict[Any, xr.Variable]] = {name: {} for name in held}
     for (name, variable), array in zip(places, values, strict=True):
         computed[name][variable] = held[name][variable].variable.copy(data=array)

@@ -66,6 +66,14 @@ def test_wandering_marks_end_where_detection_does():
     assert_allclose(column(marked, "time"), column(beats_of(MINUTE), "time"), atol=2e-4)
 
 
+def test_a_mark_on_a_qrs_that_the_record_cuts_off_is_no_beat():
+    true_s = MINUTE.beats()[0]
+    first, last = np.round(true_s[[0, -1]] * MINUTE.fs).astype(int)
+    marks_s = np.clip(true_s - first / MINUTE.fs, 0, (last - first) / MINUTE.fs)
+    ds = beats_of(MINUTE, MINUTE.signal()[first : last + 1], beat_times=marks_s)
+    assert_allclose(column(ds, "rr")[1:], np.diff(true_s[1:-1]), atol=1e-3)
+
+
 def test_ectopic_beats_are_classified():
     simulation = replace(MINUTE, duration_s=120, ectopic_share=0.1)
     expected = np.where(simulation.beats()[1], BeatType.ABNORMAL, BeatType.NORMAL)

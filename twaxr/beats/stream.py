@@ -8,7 +8,7 @@ import numpy as np
 from twaxr.beats.align import align_beats
 from twaxr.beats.baseline import pq_knots, remove_baseline
 from twaxr.beats.detect import QrsBand, detect_beats
-from twaxr.beats.filters import FS, cut, to_working_rate
+from twaxr.beats.filters import FS, cut, samples, to_working_rate
 from twaxr.beats.quality import grade
 from twaxr.beats.rhythm import classify, missed_before
 from twaxr.blocks import Block, beat_index, blank_block, take_beats
@@ -21,6 +21,7 @@ PIECE_VALUES = 8_000_000  # shortens the pieces of recordings with many leads or
 MARGIN_S = 15
 
 _SAME_BEAT_S = 0.12
+_EDGE = samples(0.15)
 _MAX_BLOCK_BEATS = 4096
 _OFFSETS = SAMPLE_MS * FS // 1000
 
@@ -63,7 +64,8 @@ def _beats_around(
         labels = np.full(len(rough), BeatType.NORMAL)
     else:
         rough = (marks.time_s - origin_s) * FS
-        inside = (rough >= 0) & (rough < signal.shape[1])
+        # A QRS that the record's end cuts off cannot be timed, and would falsify an interval.
+        inside = (rough >= _EDGE) & (rough < signal.shape[1] - _EDGE)
         rough, labels = rough[inside], marks.beat_type[inside]
     if not len(rough):
         return None

@@ -17,6 +17,7 @@ from dask.task_spec import Task, TaskRef
 
 from twaxr.dataset import INPUTS
 from twaxr.parallel import single_threaded_blas
+from twaxr.processes import offload
 from twaxr.schema import COORDINATES, WINDOW_VARIABLES, Array, Variable, WindowStatus, coordinates
 from twaxr.windows.graph import Graph, Reader, blank, collect
 from twaxr.windows.layout import Layout, Windows
@@ -75,7 +76,7 @@ def map_windows(
                 key = (f"kernel-{name}", record, own.start)
                 graph[key] = Task(
                     key,
-                    partial(_run, kernel, layout, leads, int(numbers[0]), first, own),
+                    partial(offload, _run, kernel, layout, leads, int(numbers[0]), first, own),
                     reader.span("time", record, 0, 1) if layout.timed else None,
                     *(reader.span(variable, record, first, stop) for variable in INPUTS),
                     **given,
