@@ -5,13 +5,13 @@ python -m benchmarks.scaling [SECTION ...]
 All data are simulated. Run it with nothing else running.
 """
 
-import os
-import subprocess
-import sys
 import time
+import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from timeit import Timer
 
 import dask
 import numpy as np
@@ -20,7 +20,11 @@ import xarray as xr
 
 import twaxr
 from benchmarks.accuracy import DAY_BEATS, noise_beats, run_sections
+from benchmarks.plain_methods import PLAIN, SHARE_RUN
+from benchmarks.throughput import peak_of_command
 from twaxr.methods.registry import METHODS
+from twaxr.parallel import single_threaded_blas
+from twaxr.processes import worker_processes
 from twaxr.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS
 from twaxr.simulation.record import Simulation
 from twaxr.store.catalogue import Catalogue, new_entry
@@ -62,18 +66,33 @@ def made_store(
     return path
 
 
+def beats_per_s(lazy: xr.Dataset | xr.DataArray, n_beats: int, cores: int) -> float:
+    """The better of two runs, with the worker processes that the command would use."""
+    with worker_processes(cores):
+        work = partial(lazy.compute, num_workers=1 if cores == 1 else 2 * cores)
+        return n_beats / min(seconds(work) for _ in range(2))
+
+
+def plain_beats_per_s(name: str, n_leads: int) -> float:
+    """A method's plain statement, on beats that are in memory already."""
+    length, step, body = PLAIN[name]
+    x = noise_beats(n_leads, length, 30, 0)["ecg"].values
+    with single_threaded_blas(), warnings.catch_warnings(action="ignore"):
+        repeats, total_s = Timer(partial(body, x)).autorange()
+    return repeats * step * SHARE_RUN.get(name, 1) / total_s
+
+
 def methods() -> pd.DataFrame:
-    """Thousands of beats per second from a store, on one thread, and the gain from a second."""
+    """Thousands of beats per second on one core, the gain from a second, and that over plain."""
     rows: dict[str, dict[tuple[int, str], float]] = {}
-    for n_leads, n_chunks in ((2, 4), (12, 2)):
+    for n_leads, n_chunks in ((2, 8), (12, 2)):
         with TemporaryDirectory() as folder:
             ds = twaxr.open_store(made_store(Path(folder), 1, n_chunks * CHUNK_BEATS, n_leads))
             for name, method in {"reading alone": lambda ds: ds["ecg"], **METHODS}.items():
-                method(ds.isel(beat=slice(400))).compute()  # loads its kernels
-                one, two = (
-                    seconds(lambda n=n, m=method, d=ds: m(d).compute(num_workers=n)) for n in (1, 2)
-                )
-                figures = {"speed": ds.sizes["beat"] / one / 1000, "gain": one / two}
+                one, two = (beats_per_s(method(ds), ds.sizes["beat"], n) for n in (1, 2))
+                figures = {"speed": one / 1000, "two_cores": two / one}
+                if name in PLAIN:
+                    figures["over_plain"] = one / plain_beats_per_s(name, n_leads)
                 rows.setdefault(name, {}).update({(n_leads, k): v for k, v in figures.items()})
     return pd.DataFrame(rows).T.round(1)
 
@@ -91,17 +110,6 @@ def graph() -> pd.DataFrame:
             rows[n_records] = built_s, len(result.__dask_graph__()), len(verdicts.dask)
     columns = ["build_s", "tasks", "tasks_for_the_verdicts"]
     return pd.DataFrame(rows.values(), pd.Index(rows, name="records"), columns)
-
-
-def peak_of_command(*arguments: object, **settings: str) -> tuple[float, float]:
-    """Seconds and peak megabytes of a `twaxr` process."""
-    start = time.perf_counter()
-    command = [sys.executable, "-m", "twaxr", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | settings)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{command} failed.")
-    return time.perf_counter() - start, usage.ru_maxrss / 1000
 
 
 def memory() -> pd.DataFrame:

@@ -1,17 +1,18 @@
-"""Time, peak memory and store size of the whole `twaxr analyze` process. Linux and macOS.
+"""Time, peak memory and store size of the whole `twaxr analyze` command.
 
 python -m benchmarks.throughput
 """
 
 import os
-import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import psutil
 
 from twaxr.simulation.record import Simulation
 
@@ -19,20 +20,27 @@ HALF_HOUR = Simulation(duration_s=1800, fs=250, leads=("II", "V5"), heart_rate_b
 CASES = ((48, 0.5), (1, 24), (1, 72))  # records, and the hours of each
 
 
-def run(*arguments: str | Path) -> tuple[float, float]:
-    """The median seconds and peak megabytes of three runs of the command."""
-    runs = []
-    for _ in range(3):
-        began = time.perf_counter()
-        command = [sys.executable, "-m", "twaxr", *map(str, arguments)]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"{' '.join(command)} failed.")
-        peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        runs.append((time.perf_counter() - began, peak_mb))
-    seconds, megabytes = map(statistics.median, zip(*runs, strict=True))
-    return seconds, megabytes
+def peak_of_command(*arguments: object, **settings: str) -> tuple[float, float]:
+    """Seconds and peak megabytes of a `twaxr` command, with its worker processes.
+
+    Memory that they share counts once for each.
+    """
+    start, peak = time.perf_counter(), 0
+    command = [sys.executable, "-m", "twaxr", *map(str, arguments)]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | settings)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = process, *process.children(recursive=True)
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"{' '.join(command)} failed.")
+    return time.perf_counter() - start, peak / 1e6
+
+
+def run(*arguments: object) -> np.ndarray:
+    """The medians of three runs."""
+    return np.median([peak_of_command(*arguments) for _ in range(3)], axis=0)
 
 
 def write_records(folder: Path, n_records: int, hours: float) -> None:

@@ -6,9 +6,11 @@ from numbers import Real
 
 import numpy as np
 import xarray as xr
+from scipy.fft import rfft
 from scipy.special import fdtrc
 
 from twaxr.errors import UsageError, require_choice, require_count
+from twaxr.jit import kernel
 from twaxr.methods.clinical import Criteria, with_reading
 from twaxr.methods.common import options_of, run_method
 from twaxr.methods.vectors import FRANK, TRANSFORMS, vector_values, with_derived_vectors
@@ -133,10 +135,12 @@ def _detect(in_band: Array, vectors: str, min_usable: float, windows: Windows) -
     if not stack:
         return {"status": stack.status}
     beats, first, count = stack.st_t(stack.windows.ecg)
-    series = _mended(beats.swapaxes(2, 3).astype(float), stack.usable)
-    demodulated = (series - series.mean(axis=3, keepdims=True)) * stack.sign[:, None, None]
-    fourier = np.fft.rfft(demodulated, norm="forward")[..., ::-1]  # ends at 0.5 cycles per beat
-    spectrum = stack.per_lead(np.sum(np.abs(fourier) ** 2, axis=2) / count[:, None, None])
+    _mend(beats.swapaxes(2, 3), stack.usable)
+    _demodulate(beats, stack.sign)
+    fourier = rfft(beats, axis=2, norm="forward")
+    parts = fourier.view(np.float32)
+    power = np.einsum("wlfs,wlfs->wlf", parts, parts)[..., ::-1]  # ends at 0.5 cycles per beat
+    spectrum, fourier = stack.per_lead(power / count[:, None, None]), fourier.mT[..., ::-1]
     bad_share = stack.per_lead(1 - stack.usable.mean(axis=2))
 
     own = slice(len(windows.leads))
@@ -165,14 +169,29 @@ def _detect(in_band: Array, vectors: str, min_usable: float, windows: Windows) -
     }
 
 
-def _mended(series: Array, usable: Array) -> Array:
+@kernel
+def _demodulate(beats: Array, sign: Array) -> None:
+    """Take the mean beat from (window, lead, beat, sample), and sign the rest, in place."""
+    n_windows, n_leads, n_beats, n_samples = beats.shape
+    for window in range(n_windows):
+        for lead in range(n_leads):
+            own, mean = beats[window, lead], np.zeros(n_samples)
+            for beat in range(n_beats):
+                for sample in range(n_samples):
+                    mean[sample] += own[beat, sample]
+            mean /= n_beats
+            for beat in range(n_beats):
+                for sample in range(n_samples):
+                    own[beat, sample] = (own[beat, sample] - mean[sample]) * sign[window, beat]
+
+
+def _mend(series: Array, usable: Array) -> None:
     """Replace the bad beats of (window, lead, sample, beat) by the median of their own parity."""
     for parity in (0, 1):
         own, known = series[..., parity::2], usable[:, :, None, parity::2]
         damaged = ~known.all(axis=(2, 3))
         values, known = own[damaged], known[damaged]
         own[damaged] = np.where(known, values, median(values, known)[..., None])
-    return series
 
 
 def _figures(spectrum: Array, in_band: Array, bad_share: Array) -> Values:
@@ -193,7 +212,7 @@ def _null_tail(ratio: Array, band: Array, bad_share: Array) -> Array:
     equal, and the tail follows the largest, so `dof` is a lower bound on their sum over it.
     `band` is the (window, lead, sample, frequency) Fourier coefficients.
     """
-    parts = np.concatenate([band.real, band.imag], axis=3)
+    parts = np.concatenate([band.real, band.imag], axis=3, dtype=float)
     gram = parts.mT @ parts
     size = np.linalg.norm(gram, axis=(2, 3))
     dof = np.maximum(np.trace(gram, axis1=2, axis2=3) / (size + _LEAST_POWER), 1)
