@@ -29,6 +29,13 @@ DATABASE = {
 }
 
 
+@pytest.fixture(autouse=True)
+def offline(tmp_path_factory, monkeypatch):
+    """No test may reach PhysioNet or the user's cache."""
+    monkeypatch.setenv("TWAXR_PHYSIONET_URL", "unset://")
+    monkeypatch.setenv("TWAXR_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
 @pytest.fixture(scope="session")
 def database(tmp_path_factory):
     """A folder with the records of DATABASE. Tests must not change it."""

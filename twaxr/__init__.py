@@ -14,6 +14,7 @@ from twaxr.errors import StoreError, TwaxrError, UsageError
 if TYPE_CHECKING:
     from twaxr.arrays import from_array
     from twaxr.ingestion import ingest
+    from twaxr.io.physionet import fetch
     from twaxr.methods.beatquency import beatquency
     from twaxr.methods.capon import capon, kl_capon
     from twaxr.methods.correlation import correlation
@@ -40,6 +41,7 @@ __all__ = [
     "correlation",
     "demodulation",
     "fastica_llr",
+    "fetch",
     "from_array",
     "gls",
     "iaa",
@@ -63,6 +65,7 @@ __all__ = [
 # load on first use, and the accessor registers whenever xarray is imported, before or after this.
 _HOMES = {  # of all but the methods
     "analyze": "pipeline",
+    "fetch": "io.physionet",
     "from_array": "arrays",
     "ingest": "ingestion",
     "open_store": "store.read",

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from twaxr._version import __version__
 from twaxr.beats.baseline import BASELINES
 from twaxr.beats.stream import stream_beats
+from twaxr.beats.survey import Survey
 from twaxr.blocks import blank_block, join_blocks
-from twaxr.errors import require_choice
+from twaxr.errors import RecordError, UsageError, require_choice
 from twaxr.io.array import array_marks, open_array
 from twaxr.schema import BEAT_VARIABLES, SAMPLE_MS, coordinates
 from twaxr.store.catalogue import as_dataset, new_entry
@@ -54,7 +55,11 @@ def from_array(
     recording = open_array(signal, fs, leads, units)
     marks = None if beat_times is None else array_marks(beat_times, recording.duration_s)
     nothing = blank_block(len(recording.leads), 0)
-    beats = join_blocks([nothing, *stream_beats(recording, marks, baseline)])
+    survey = Survey(recording.leads)
+    try:
+        beats = join_blocks([nothing, *survey.watch(stream_beats(recording, marks, baseline))])
+    except RecordError as error:
+        raise UsageError(f"units cannot be {units!r}. {error}") from None
     entry = new_entry(
         n_beats=len(beats["time"]),
         leads=recording.leads,
@@ -63,6 +68,7 @@ def from_array(
         annotator="" if marks is None else "beat_times",
         baseline=baseline,
         ingest_version=__version__,
+        notes=" ".join(survey.notes()),
         complete=True,
     )
     ds = as_dataset({record: entry}, list(recording.leads))

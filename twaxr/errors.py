@@ -21,6 +21,11 @@ class StoreError(TwaxrError):
     """A store cannot be opened or extended."""
 
 
+def printable(text: str) -> str:
+    """Without control codes, which a name from a file could send to the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Raise a `UsageError` unless `value` is one of `choices`."""
     if not isinstance(value, str) or value not in choices:

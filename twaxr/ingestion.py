@@ -12,6 +12,7 @@ import xarray as xr
 
 from twaxr.cluster import on_cluster, require_on_workers
 from twaxr.errors import StoreError, UsageError
+from twaxr.io.recording import Request
 from twaxr.io.sources import PathLike, Sources, find_records
 from twaxr.parallel import active_client, executor
 from twaxr.processes import has_processes, offload
@@ -34,6 +35,8 @@ def ingest(
     annotator: str | None = None,
     baseline: str = "spline",
     leads: str | Sequence[str] | None = None,
+    fs: float | None = None,
+    units: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -47,7 +50,8 @@ def ingest(
     Parameters
     ----------
     sources : path or iterable of paths
-        WFDB records, or folders that are searched recursively.
+        Recordings, folders that are searched recursively, globs, or ``"physionet:NAME"``.
+        docs/formats.md lists the formats.
     store : path or URL
         The Zarr store to build or extend. A URL is any that fsspec knows, such as ``s3://...``.
     annotator : str, optional
@@ -56,7 +60,11 @@ def ingest(
     baseline : {"spline", "median", "none"}, default "spline"
         Remove a cubic spline through the PQ segments, one through medians of 700 ms, or nothing.
     leads : str or sequence of str, optional
-        Keep only these leads.
+        Keep only these leads, even if their names are not those of ECG leads.
+    fs : float, optional
+        The sampling rate in hertz of files that state none.
+    units : str, optional
+        The unit of files that state none: ``"V"``, ``"mV"``, ``"uV"``, or one such as ``"5uV"``.
     workers : int, optional
         Threads to use; by default one per core. An active Dask client is used instead.
     scheduler : str, optional
@@ -84,8 +92,8 @@ def ingest(
     UserWarning
         If some records cannot be read. The others are done, and `error` gives the reasons.
     """
-    settings = Settings.checked(annotator, baseline, leads, workers)
-    records = find_records(sources)
+    settings = Settings.checked(Request.checked(leads, fs, units), annotator, baseline, workers)
+    records = find_records(sources, progress)
     with on_cluster(scheduler, workers, progress):
         entries = fill_store(records, Location.of(store), settings, overwrite, progress)
     if failed := [f"{name}: {entry['error']}" for name, entry in entries.items() if entry["error"]]:

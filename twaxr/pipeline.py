@@ -12,6 +12,7 @@ from twaxr.batches import run_in_batches
 from twaxr.cluster import on_cluster, require_on_workers
 from twaxr.errors import UsageError
 from twaxr.ingestion import fill_store
+from twaxr.io.recording import Request
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
 from twaxr.parameters import Parameters, checked_methods
 from twaxr.record_job import Settings
@@ -36,6 +37,8 @@ def analyze(
     annotator: str | None = None,
     baseline: str | None = None,
     leads: str | Sequence[str] | None = None,
+    fs: float | None = None,
+    units: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -49,7 +52,7 @@ def analyze(
     Parameters
     ----------
     sources : path or iterable of paths
-        WFDB records and folders of them, or one store, which is used where it lies, at a URL too.
+        As in `ingest`, or one store, which is used where it lies, at a URL too.
     out : path
         The folder to write into.
     method : str or sequence of str, default "gls"
@@ -63,7 +66,7 @@ def analyze(
         method that has them, or under a method's name for it alone, which takes precedence.
     config : path, optional
         A TOML file of the same form. The arguments above take precedence over it.
-    annotator, baseline, leads, workers, scheduler
+    annotator, baseline, leads, fs, units, workers, scheduler
         As in `ingest`.
     overwrite : bool, default False
         Replace the results and the store of an earlier run in `out`.
@@ -85,15 +88,15 @@ def analyze(
     named = {"window": window, "step": step, "alpha": alpha}
     given = {name: value for name, value in named.items() if value is not None}
     methods = checked_methods(method, config, {**given, **(parameters or {})})
-    settings = Settings.checked(annotator, baseline or "spline", leads, workers)
+    settings = Settings.checked(Request.checked(leads, fs, units), annotator, baseline, workers)
     paths, out = as_paths(sources), _output_folder(out)
     check_output(out, overwrite)
-    given_store = _store_among(paths, for_ingest=bool(annotator or baseline))
-    records = {} if given_store else find_records(paths)
+    given_store = _store_among(paths, for_ingest=bool(annotator or baseline or fs or units))
+    records = {} if given_store else find_records(paths, progress)
     with on_cluster(scheduler, workers, progress), locked(Location.of(out)):
         if given_store:
             require_on_workers([given_store])
-            ds = _with_leads(_open_checked(given_store), settings.leads)
+            ds = _with_leads(_open_checked(given_store), settings.request.leads)
             slots = np.arange(ds.sizes["record"])
         else:
             store, results = Location.of(out / STORE_NAME), [out / n for n in RESULT_FILES[::-1]]

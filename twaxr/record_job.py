@@ -3,18 +3,20 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from twaxr._version import __version__
 from twaxr.beats.baseline import BASELINES
 from twaxr.beats.stream import stream_beats
+from twaxr.beats.survey import Survey
 from twaxr.errors import RecordError, StoreError, UsageError, require_choice, require_count
-from twaxr.io.leads import canonical_lead
-from twaxr.io.recording import Recording
+from twaxr.io.formats import open_recording
+from twaxr.io.recording import Marks, Recording, Request
 from twaxr.io.sources import as_text
 from twaxr.io.wfdb_marks import marks_path, read_marks
-from twaxr.io.wfdb_signal import open_wfdb
 from twaxr.parallel import single_threaded_blas
 from twaxr.store.catalogue import Entry, new_entry
 from twaxr.store.chunks import erase_record
@@ -26,67 +28,61 @@ from twaxr.store.write import write_record
 class Settings:
     """How records are read."""
 
+    request: Request
     annotator: str
     baseline: str
-    leads: tuple[str, ...]
     workers: int | None
 
     @classmethod
     def checked(
         cls,
-        annotator: str | None,
-        baseline: str,
-        leads: str | Sequence[str] | None,
-        workers: int | None,
+        request: Request,
+        annotator: str | None = None,
+        baseline: str | None = None,
+        workers: int | None = None,
     ) -> "Settings":
         """Settings from a user's arguments."""
-        require_choice("baseline", baseline, BASELINES)
+        require_choice("baseline", baseline := baseline or "spline", BASELINES)
         if workers is not None:
             require_count("workers", workers, 1)
         extension = (annotator or "").removeprefix(".")
         if annotator is not None and not extension.replace("_", "").replace("-", "").isalnum():
             raise UsageError(f"annotator must be a file extension such as atr; got {annotator!r}.")
-        names = [leads] if isinstance(leads, str) else leads or []
-        return cls(extension, baseline, tuple(sorted(set(map(canonical_lead, names)))), workers)
+        return cls(request, extension, baseline, workers)
 
 
-def inspect_record(header: Path, settings: Settings) -> Entry:
+def inspect_record(file: Path, settings: Settings) -> Entry:
     """What can be known of a record without reading its samples."""
     entry = new_entry(
-        source=as_text(header.name),
+        source=as_text(file.name),
         annotator=settings.annotator,
         baseline=settings.baseline,
         ingest_version=__version__,
     )
     try:
-        recording = _open(header, settings)
-        marks = [marks_path(header, settings.annotator)] if settings.annotator else []
-        states = [_state_of(file) for file in (*recording.files, *marks)]
+        recording = open_recording(file, replace(settings.request, sketch=True))
+        marks = [marks_path(file, settings.annotator)] if settings.annotator else []
+        states = [_state_of(own) for own in (*recording.files, *marks)]
     except Exception as error:
         return entry | {"error": _in_words(error)}
-    identity = repr((states, settings.annotator, settings.baseline, recording.leads))
-    return entry | {
-        "leads": recording.leads,
-        "source_fs": recording.fs,
-        "duration": recording.duration_s,
-        "notes": " ".join(recording.notes),
-        "fingerprint": hashlib.sha256(identity.encode()).hexdigest()[:32],
-    }
+    identity = states, settings.annotator, settings.baseline, recording.leads, *recording.given
+    digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
+    return entry | _facts(recording, settings) | {"leads": recording.leads, "fingerprint": digest}
 
 
 def ingest_record(
     store: Location,
     store_leads: list[str],
     settings: Settings,
-    header: Path,
+    file: Path,
     slot: int,
     on_piece: Callable[[float], None] | None,
 ) -> Entry:
     """Stream one record into its slot, and return what changes in its entry."""
     try:
-        recording = _open(header, settings)
-        marks = read_marks(header, settings.annotator) if settings.annotator else None
-        blocks = stream_beats(recording, marks, settings.baseline, on_piece)
+        recording = open_recording(file, settings.request)
+        survey, marks = Survey(recording.leads), _marks(file, recording, settings.annotator)
+        blocks = survey.watch(stream_beats(recording, marks, settings.baseline, on_piece))
         with single_threaded_blas():
             n_beats = write_record(store, slot, [*map(store_leads.index, recording.leads)], blocks)
     except (StoreError, CancelledError):
@@ -94,7 +90,26 @@ def ingest_record(
     except Exception as error:  # whatever is wrong with one record, the others must finish
         erase_record(store, slot)
         return {"error": _in_words(error), "leads": (), "n_beats": 0}
-    return {"n_beats": n_beats, "complete": True}
+    return _facts(recording, settings, survey.notes()) | {"n_beats": n_beats, "complete": True}
+
+
+def _facts(recording: Recording, settings: Settings, remarks: Sequence[str] = ()) -> Entry:
+    absent = [lead for lead in settings.request.leads if lead not in recording.leads]
+    notes = *recording.notes, *(f"It has no lead {lead}." for lead in absent), *remarks
+    return {
+        "source_fs": recording.fs,
+        "duration": recording.duration_s,
+        "notes": as_text(" ".join(notes)),
+    }
+
+
+def _marks(file: Path, recording: Recording, annotator: str) -> Marks | None:
+    marks = read_marks(file, annotator, recording.fs) if annotator else None
+    if marks and not np.any((marks.time_s >= 0) & (marks.time_s <= recording.duration_s)):
+        raise RecordError(
+            f"No mark in its .{annotator} file lies within the signal; leave --annotator out."
+        )
+    return marks
 
 
 def _state_of(file: Path) -> tuple[str, int, int, str]:
@@ -105,11 +120,6 @@ def _state_of(file: Path) -> tuple[str, int, int, str]:
         stream.seek(max(status.st_size - 2**16, 0))
         ends = hashlib.sha256(head + stream.read(2**16)).hexdigest()
     return file.name, status.st_size, status.st_mtime_ns, ends
-
-
-def _open(header: Path, settings: Settings) -> Recording:
-    recording = open_wfdb(header)
-    return recording.select(settings.leads) if settings.leads else recording
 
 
 def _in_words(error: Exception) -> str:

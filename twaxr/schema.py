@@ -41,6 +41,7 @@ class Rejection(IntFlag):
     BASELINE_JUMP = 4
     LOW_SNR = 8
     MISSING_SAMPLES = 16
+    CLIPPED = 32
     PADDING = 128  # past the end of the record, or a lead that it does not have
 
 

@@ -25,7 +25,7 @@ def test_clean_beats_are_usable():
 def test_the_last_beat_has_no_next_pq_segment_whatever_the_first_is():
     ecg, pq_level = np.zeros((1, 9, 114), np.float32), np.zeros((1, 9))
     types = np.array([BeatType.ABNORMAL] + [BeatType.NORMAL] * 8)
-    missing = grade(ecg, pq_level, np.ones(9), types) & Rejection.MISSING_SAMPLES.value
+    missing = grade(ecg, pq_level, np.ones(9), types, False) & Rejection.MISSING_SAMPLES.value
     assert np.flatnonzero(missing).tolist() == [8]
 
 

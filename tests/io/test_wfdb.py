@@ -7,11 +7,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.helpers import write_record
 from twaxr.errors import RecordError
+from twaxr.io.formats import open_recording
+from twaxr.io.recording import Request
 from twaxr.io.wfdb_marks import read_marks
-from twaxr.io.wfdb_signal import open_wfdb
 from twaxr.schema import BeatType
 
 SIGNAL = np.random.default_rng(0).integers(-100, 100, (1001, 2)).astype(float)
+
+
+def open_wfdb(header, **request):
+    return open_recording(header, Request(**request))
 
 
 def whole(header):

@@ -15,7 +15,7 @@ _QRS_T = slice(*np.searchsorted(SAMPLE_MS, [-56, 360]))
 _ST_T = slice(*np.searchsorted(SAMPLE_MS, [80, 360]))
 
 
-def grade(ecg: Array, pq_level: Array, rr_s: Array, beat_type: Array) -> Array:
+def grade(ecg: Array, pq_level: Array, rr_s: Array, beat_type: Array, clipped: Array) -> Array:
     """`Rejection` flags per (lead, beat), for beats of shape (lead, beat, sample)."""
     # The level under an abnormal beat is no baseline, so it does not count against its neighbour.
     jump = np.abs(np.diff(pq_level, axis=1, append=np.nan))
@@ -26,6 +26,7 @@ def grade(ecg: Array, pq_level: Array, rr_s: Array, beat_type: Array) -> Array:
         Rejection.BASELINE_JUMP: jump > MAX_BASELINE_JUMP_UV,
         Rejection.LOW_SNR: _has_low_snr(ecg),
         Rejection.MISSING_SAMPLES: np.isnan(ecg.sum(axis=2) + jump),
+        Rejection.CLIPPED: clipped,
     }
     flags = np.zeros(pq_level.shape, np.uint8)
     for flag, applies in reasons.items():

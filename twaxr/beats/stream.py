@@ -7,6 +7,7 @@ import numpy as np
 
 from twaxr.beats.align import align_beats
 from twaxr.beats.baseline import pq_knots, remove_baseline
+from twaxr.beats.clipping import is_clipped, plateaus_s
 from twaxr.beats.detect import QrsBand, detect_beats
 from twaxr.beats.filters import FS, cut, samples, to_working_rate
 from twaxr.beats.quality import grade
@@ -57,7 +58,7 @@ def _beats_around(
 ) -> tuple[Block, Array, Array] | None:
     """The beats of a piece and its margins, and if the signal was lost or quiet before each."""
     origin_s = max(int(begin_s) - MARGIN_S, 0)
-    signal = _read(recording, origin_s, min(end_s + MARGIN_S, recording.duration_s))
+    signal, plateaus = _read(recording, origin_s, min(end_s + MARGIN_S, recording.duration_s))
     qrs = QrsBand.of(signal)
     if marks is None:
         rough = detect_beats(qrs)
@@ -83,7 +84,7 @@ def _beats_around(
     ecg = cut(signal, positions, _OFFSETS)
     grid = positions[:, None] + _OFFSETS
     remove_baseline(ecg, grid, baseline, signal, knots[has_pq], pq_level[:, has_pq])
-    rejection = grade(ecg, pq_level, rr_s, beat_type)
+    rejection = grade(ecg, pq_level, rr_s, beat_type, is_clipped(plateaus, positions / FS, rr_s))
     block = {
         "ecg": np.round(ecg / RESOLUTION_UV) * RESOLUTION_UV,
         "time": origin_s + positions / FS,
@@ -96,12 +97,14 @@ def _beats_around(
     return block, qrs.lost_before(positions), qrs.quiet_before(positions)
 
 
-def _read(recording: Recording, begin_s: float, end_s: float) -> Array:
+def _read(recording: Recording, begin_s: float, end_s: float) -> tuple[Array, list[Array]]:
+    """The signal at the working rate, and when each lead was at a limit."""
     start = int(begin_s * recording.fs)
     stop = min(int(np.ceil(end_s * recording.fs)), recording.n_samples)
     length = max(int((end_s - begin_s) * FS), 1)
     first = begin_s * recording.fs - start
-    return to_working_rate(recording.read(start, stop), recording.fs, first, length)
+    raw = recording.read(start, stop)
+    return to_working_rate(raw, recording.fs, first, length), plateaus_s(raw, recording.fs)
 
 
 def _keeping_places(block: Block, missed: Array, last_s: float) -> Iterator[Block]:

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from twaxr.errors import RecordError, UsageError
 from twaxr.io.leads import canonical_leads
-from twaxr.io.recording import Marks, Recording, microvolts_per
+from twaxr.io.limits import MAX_LEADS
+from twaxr.io.recording import Marks, Recording
+from twaxr.io.units import microvolts_per
 from twaxr.schema import Array, BeatType
-
-MAX_LEADS = 256
 
 
 def open_array(
@@ -47,7 +47,7 @@ def open_array(
     try:
         return Recording(float(fs), n_samples, canonical_leads(map(str, names)), read)
     except RecordError as error:
-        raise UsageError(f"fs is out of range. {error}") from None
+        raise UsageError(f"fs does not fit the signal. {error}") from None
 
 
 def array_marks(beat_times: ArrayLike, duration_s: float) -> Marks:

@@ -1,4 +1,4 @@
-"""Canonical lead names, so that one lead has one label in every record."""
+"""What a channel's name tells: its canonical spelling, and whether it is an ECG lead."""
 
 import re
 from collections.abc import Iterable
@@ -14,13 +14,49 @@ _SPELLINGS = {lead.casefold(): lead for lead in STANDARD_LEADS} | {
     **{"vx": "X", "vy": "Y", "vz": "Z"},
     **{"di": "I", "dii": "II", "diii": "III"},
 }
-_PREFIX = re.compile(r"^((ecg|ekg|lead)[\s_:-]*)+")
+_MAX_NAME = 40
+_AFFIX = re.compile(r"^((ecg|ekg|lead)[\s_:-]*)+|([\s_:-]+(ecg|ekg|lead|ref))+$")
+_ECG = re.compile(
+    r"((.*[\s_:-])?(ecg|ekg)|lead)([\s_:-]*(ch|lead)?[\s_]?(\d+|[ivx]+|[a-z]{1,2}|\S+-\S+))?"
+    r"|(ecg|ekg) .*|(cm|cc|cs|ca|cb|mcl|ml|mv|d|v)\d+r?|ml[i\d]+|es|as|ai|-avr"
+)
+
+
+def _words(names: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z])({'|'.join(names.split())})(?![a-z])")
+
+
+_BIOPOTENTIAL = _words(
+    r"eeg \w?eog \w?emg chin legs? loc roc fp[12z] [fcpo]z f[3478] o[12] [ce]\d[-:_]?[am][12]"
+)
+_OTHER = _words(
+    r"abp art bp nibp cvp pap icp pressure pleth\w* ppg bvp pulse s[pa]o2 co2 resp\w* \w*flow "
+    r"nasal therm\w* thor\w* abd[a-z]* effort snor\w* sound pcg mic temp\w* eda gsr acc\w* gyr\w* "
+    r"position activity light battery hr bpm heart.?rate rr status trig\w* mark\w* events? "
+    r"annotations? labels? class quality id scg bcg icg imp\w*"
+)
 
 
 def canonical_lead(name: str) -> str:
     """The standard spelling of a lead (`ii` and `ECG II` are `II`); other names are kept."""
-    tidy = " ".join(name.split())
-    return _SPELLINGS.get(_PREFIX.sub("", tidy.casefold()), tidy)
+    tidy = " ".join("".join(c if c.isprintable() else " " for c in name).split())[:_MAX_NAME]
+    return _SPELLINGS.get(_AFFIX.sub("", tidy.casefold()), tidy)
+
+
+def is_ecg(name: str) -> bool:
+    """Whether the name surely is that of an ECG lead."""
+    lead = canonical_lead(name)
+    return lead in STANDARD_LEADS or (bool(_ECG.fullmatch(lead.casefold())) and not is_other(lead))
+
+
+def is_other(name: str) -> bool:
+    """Whether it surely is that of something else."""
+    return is_biopotential(name) or bool(_OTHER.search(canonical_lead(name).casefold()))
+
+
+def is_biopotential(name: str) -> bool:
+    """Whether it is that of an EEG, an EOG or an EMG."""
+    return bool(_BIOPOTENTIAL.search(canonical_lead(name).casefold()))
 
 
 def canonical_leads(names: Iterable[str]) -> tuple[str, ...]:

@@ -1,24 +1,41 @@
-"""What every reader returns."""
+"""What every reader returns, and what a user may tell it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-from twaxr.errors import RecordError
+from twaxr.errors import UsageError, require_number
+from twaxr.io import limits
 from twaxr.io.leads import canonical_lead
+from twaxr.io.units import microvolts_per
 from twaxr.schema import Array
 
-# Below this the QRS is aliased, and beats cannot be aligned.
-MIN_FS_HZ = 80
-MAX_FS_HZ = 50_000
 
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "nv": 1e-3}
+@dataclass(frozen=True)
+class Request:
+    """How to read: the `leads` to keep, and the rate and unit of files that state none.
 
+    A `sketch` is all that is wanted when no sample will be read. Its length may be an estimate.
+    """
 
-def microvolts_per(unit: str) -> float | None:
-    """Microvolts in one `unit`, or None if that is no voltage."""
-    spelling = unit.strip().casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
-    return _MICROVOLTS.get(spelling)
+    leads: tuple[str, ...] = ()
+    fs: float | None = None
+    units: str | None = None
+    sketch: bool = False
+
+    @classmethod
+    def checked(
+        cls, leads: str | Sequence[str] | None, fs: float | None, units: str | None
+    ) -> "Request":
+        """From a user's arguments."""
+        if fs is not None:
+            require_number("fs", fs, limits.MIN_FS_HZ, limits.MAX_FS_HZ)
+        if units is not None and microvolts_per(str(units)) is None:
+            raise UsageError(
+                f"units must be one of V, mV, uV, or a multiple such as 5uV; got {units!r}."
+            )
+        names = [leads] if isinstance(leads, str) else [] if leads is None else leads
+        return cls(tuple(sorted(set(map(canonical_lead, names)))), fs and float(fs), units)
 
 
 @dataclass(frozen=True)
@@ -34,7 +51,8 @@ class Recording:
     """An ECG that is read on demand.
 
     `read(start, stop)` gives those samples as (lead, time) in float32 microvolts, NaN where
-    they are missing. `notes` are caveats that follow the record into its results.
+    they are missing. `notes` are caveats that follow the record into its results. `given` has
+    what the user stated in the file's place.
     """
 
     fs: float
@@ -43,30 +61,14 @@ class Recording:
     read: Callable[[int, int], Array]
     files: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
+    given: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if not MIN_FS_HZ <= self.fs <= MAX_FS_HZ:
-            raise RecordError(
-                f"The sampling rate is {self.fs:g} Hz; it must be {MIN_FS_HZ} to {MAX_FS_HZ} Hz."
-            )
+        limits.require_rate(self.fs)
+        limits.require_at_most("leads", len(self.leads), limits.MAX_LEADS)
+        limits.require_at_most("days of signal", self.duration_s / 86400, limits.MAX_DAYS)
 
     @property
     def duration_s(self) -> float:
         """Length in seconds."""
         return self.n_samples / self.fs
-
-    def select(self, leads: Sequence[str]) -> "Recording":
-        """Keep those of `leads` that the recording has."""
-        wanted = {canonical_lead(lead) for lead in leads}
-        rows = [row for row, lead in enumerate(self.leads) if lead in wanted]
-        if not rows:
-            raise RecordError(
-                f"It has no lead {' or '.join(leads)}; choose among {', '.join(self.leads)}."
-            )
-        absent = sorted(wanted.difference(self.leads))
-        return replace(
-            self,
-            notes=(*self.notes, *(f"It has no lead {lead}." for lead in absent)),
-            leads=tuple(self.leads[row] for row in rows),
-            read=lambda start, stop: self.read(start, stop)[rows],
-        )

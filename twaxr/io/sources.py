@@ -1,15 +1,24 @@
 """From the paths that a user gives to named records."""
 
+import glob
+import logging
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from twaxr.errors import UsageError
-from twaxr.io.wfdb_header import segment_headers
+from twaxr.io import physionet
+from twaxr.io.formats import FORMATS, READERS, is_recording
+from twaxr.io.wfdb_header import beside, files_named
 
 PathLike = str | os.PathLike[str]
 Sources = PathLike | Iterable[PathLike]
+
+_WILDCARD = re.compile(r"[*?[]")
+_MOST_NAMED = 4
+_log = logging.getLogger("twaxr")
 
 
 def as_paths(sources: Sources) -> list[PathLike]:
@@ -20,53 +29,75 @@ def as_paths(sources: Sources) -> list[PathLike]:
     return paths
 
 
-def find_records(sources: Sources) -> dict[str, Path]:
-    """The header of every record in `sources`, by record name.
+def find_records(sources: Sources, progress: bool = False) -> dict[str, Path]:
+    """The main file of every record in `sources`, by record name.
 
     A name is the path below its source folder, without the extension. Records that would share
-    one are told apart by the folders above them.
+    one are told apart by the folders above them, or else by their extensions.
     """
-    depths: dict[Path, int] = {}  # how many parts of each header's path make its name
-    for source in as_paths(sources):
-        if "://" in str(source):
-            raise UsageError(f"{source} is no twaxr store, and recordings must be local files.")
-        for header, depth in _headers_in(Path(source).expanduser()):
-            depths.setdefault(header, depth)
+    listed, passed_over = as_paths(sources), []
+    depths: dict[Path, int] = {}  # how many parts of each file's path make its name
+    for source in listed:
+        root, files, searched = _files_of(source, progress)
+        # A file that is named alone is read whatever it seems to be. A shell's * names many.
+        found = files if len(listed) == 1 and not searched else _recordings(files)
+        if searched and not found:
+            raise _nothing_in(source)
+        for file in found:
+            depths.setdefault(file, len(file.relative_to(root).parts))
+        passed_over += [
+            f for f in {*files} - {*found} if f.suffix.lower() in READERS or not searched
+        ]
+    if not depths:
+        raise _nothing_in(", ".join(map(str, listed[:_MOST_NAMED])))
+    parts = _parts_of(list(depths))
+    if names := sorted({file.name for file in passed_over if _folded(file) not in parts}):
+        more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+        _log.info("passed over as no recordings: %s%s", ", ".join(names[:_MOST_NAMED]), more)
+    return _named({file: depth for file, depth in depths.items() if _folded(file) not in parts})
 
-    while True:
-        names = {h: "/".join(h.parts[-depth:]).removesuffix(".hea") for h, depth in depths.items()}
-        uses = Counter(names.values())
-        clashing = [header for header, name in names.items() if uses[name] > 1]
-        if not clashing:
-            return {as_text(name): header for header, name in names.items()}
-        for header in clashing:
-            depths[header] += 1
+
+def as_text(name: str) -> str:
+    """A file name that can be stored, even if its bytes are not UTF-8."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
-def _headers_in(source: Path) -> list[tuple[Path, int]]:
-    root = Path(os.path.abspath(source))  # noqa: PTH100 - resolve() would rename linked records
-    if root.is_dir():
-        headers = sorted(_walk(root))
-        segments = {segment for header in headers for segment in segment_headers(header)}
-        found = [(h, len(h.relative_to(root).parts)) for h in headers if h not in segments]
-        if not found:
-            store = min(source.glob("*.zarr"), default=None)
-            hint = f" For its store, name {store}." if store else ""
-            raise UsageError(f"{source} holds no recording; twaxr reads WFDB (.hea).{hint}")
-        return found
-    candidates = [root.with_name(f"{root.name}.hea")]
-    if root.exists():
-        candidates.append(root.with_suffix(".hea"))
-    for header in candidates:
-        if header.is_file():
-            return [(header, 1)]
-    if root.exists():
-        raise UsageError(f"{source} has no header beside it; twaxr reads WFDB records (.hea).")
-    raise UsageError(f"{source} does not exist; name a WFDB record or a folder of them.")
+def _files_of(source: PathLike, progress: bool) -> tuple[Path, list[Path], bool]:
+    """The folder that names count from, the files, and whether they were searched for."""
+    if str(source).startswith(physionet.PREFIX):
+        return *physionet.cached_records(str(source), progress), True
+    if "://" in str(source):
+        raise UsageError(f"{source} is no twaxr store, and recordings must be local files.")
+    # Not resolved, which would rename linked records.
+    path = Path(os.path.abspath(Path(source).expanduser()))  # noqa: PTH100
+    if path.is_dir():
+        return path, sorted(_walk(path)), True
+    if file := _main_file(path):
+        return path.parent, [file], False
+    if not _WILDCARD.search(str(source)):
+        raise UsageError(f"{source} does not exist; name a recording or a folder of them.")
+    root = next(folder for folder in path.parents if folder.is_dir())
+    pattern, files = str(path.relative_to(root)), set()
+    for match in glob.glob(pattern, root_dir=root, recursive=True):  # noqa: PTH207 - skips hidden
+        own = root / match
+        files |= {*_walk(own)} if own.is_dir() else {_main_file(own) or own}
+    return root, sorted(files), True
+
+
+def _main_file(path: Path) -> Path | None:
+    """A record may be named by any of its files, or without an extension."""
+    if not path.is_file():
+        with_suffix = (beside(path, path.name + suffix) for suffix in READERS)
+        return next(filter(Path.is_file, with_suffix), None)
+    header, matrix = (beside(path, path.stem + suffix) for suffix in (".hea", ".mat"))
+    has_own_reader = path.suffix.lower() in READERS and is_recording(path)
+    if header.is_file() and (path.name in files_named(header) or not has_own_reader):
+        return header
+    return matrix if path.suffix.lower() == ".info" and matrix.is_file() else path
 
 
 def _walk(root: Path) -> Iterator[Path]:
-    """Every header below `root`. Links are followed; hidden files and Zarr stores are not."""
+    """Every file below `root`. Links are followed; hidden files and Zarr stores are not."""
 
     def refuse(error: OSError) -> None:
         raise UsageError(f"{error.filename} cannot be searched: {error.strerror}.")
@@ -79,9 +110,46 @@ def _walk(root: Path) -> Iterator[Path]:
             continue
         seen.add(real)
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        yield from (Path(folder, f) for f in files if f.lower().endswith(".hea") and f[0] != ".")
+        yield from (Path(folder, name) for name in files if not name.startswith((".", "~$")))
 
 
-def as_text(name: str) -> str:
-    """A file name that can be stored, even if its bytes are not UTF-8."""
-    return os.fsencode(name).decode(errors="backslashreplace")
+def _recordings(files: list[Path]) -> list[Path]:
+    parts = _parts_of(files)
+    return [file for file in files if _folded(file) not in parts and is_recording(file)]
+
+
+def _parts_of(files: list[Path]) -> set[Path]:
+    """The signal files and segments that the WFDB headers among these files name."""
+    headers = [file for file in files if file.suffix.lower() == ".hea" and file.is_file()]
+    named = ((header, header.parent / name) for header in headers for name in files_named(header))
+    return {_folded(part) for header, part in named if _folded(part) != _folded(header)}
+
+
+def _folded(file: Path) -> Path:
+    return file.with_name(file.name.casefold())
+
+
+def _nothing_in(source: PathLike) -> UsageError:
+    store = min(Path(source).glob("*.zarr"), default=None)
+    hint = f" For its store, name {store}." if store else ""
+    return UsageError(f"{source} holds no recording; twaxr reads {FORMATS}.{hint}")
+
+
+def _named(depths: dict[Path, int]) -> dict[str, Path]:
+    # Of the files with one stem in a folder, a header alone goes without its extension.
+    stems = Counter(file.with_suffix("") for file in depths)
+    paths = {
+        file: file
+        if stems[file.with_suffix("")] > 1 and file.suffix != ".hea"
+        else file.with_suffix("")
+        for file in depths
+    }
+    while True:
+        names = {file: as_text("/".join(paths[file].parts[-n:])) for file, n in depths.items()}
+        uses = Counter(names.values())
+        clashing = [file for file, name in names.items() if uses[name] > 1]
+        if not clashing:
+            return {name: file for file, name in names.items()}
+        if all(depths[file] >= len(file.parts) for file in clashing):
+            raise UsageError(f"{clashing[0]} and {clashing[1]} would have one name; rename one.")
+        depths = depths | {file: depths[file] + 1 for file in clashing}

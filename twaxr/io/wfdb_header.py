@@ -1,122 +1,154 @@
-"""WFDB headers, with the fields that the wfdb package alters read again from the text."""
+"""WFDB headers.
+
+The wfdb package reads µV as V, turns a gain of 0 into 200, takes a rate that it cannot parse for
+250 Hz, and refuses an odd date. Comments, where patients are named, are never kept.
+"""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import wfdb
 
 from twaxr.errors import RecordError
+from twaxr.io import limits
+from twaxr.io.units import decode
 
-DEFAULT_GAIN = 200.0  # what WFDB assumes for an uncalibrated signal
-
-_GAIN_FIELD = re.compile(r"(?P<gain>[-+]?[\d.]+(e[-+]?\d+)?)(\(-?\d+\))?(/(?P<unit>.+))?")
-_NAME = re.compile(r"~|[-\w]+(\.\w+)?", re.ASCII)
-_NUMBER = re.compile(r"\d+\.?\d*|\.\d+")
+_NUMBER = r"[-+]?(?:\d{1,20}\.?\d{0,40}|\.\d{1,40})(?:[eE][-+]?\d{1,2})?"
+_WHOLE = r"[-+]?\d{1,18}"
+_COUNT = r"\d{1,18}"
+_FORMAT = rf"(\d+)(?:x({_COUNT}))?(?::({_COUNT}))?(?:\+({_COUNT}))?"
+_GAIN = rf"({_NUMBER})(?:\(({_WHOLE})\))?(?:/(.*))?"
 
 
 @dataclass(frozen=True)
-class Channel:
+class Signal:
     """One signal line. A `gain` of 0 means that the signal is not calibrated."""
 
-    name: str
     file: str
     fmt: str
-    samples_per_frame: int
-    byte_offset: int
+    per_frame: int
     skew: int
-    baseline: int
+    byte_offset: int
     gain: float
+    baseline: int
     unit: str
+    initial: int
+    name: str
 
 
-def parse_header(path: Path) -> Any:
-    """The wfdb package's reading of a header, after checks that it does not make."""
-    lines = _lines(path)
+@dataclass(frozen=True)
+class Header:
+    """It has either `signals`, or `segments` with their names and frames. 0 is not stated."""
+
+    frame_rate: float
+    n_frames: int
+    signals: tuple[Signal, ...]
+    segments: tuple[tuple[str, int], ...]
+
+
+def read_header(path: Path) -> Header:
+    """Parse a header file."""
+    limits.require_at_most("bytes of header", path.stat().st_size, limits.MAX_HEADER_BYTES)
+    content = path.read_bytes()
+    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        content = content.decode("utf-16", "replace").encode()
+    texts = map(decode, content.removeprefix(b"\xef\xbb\xbf").splitlines())
+    lines = [_Line(path, n, text.strip("\0\x1a").split()) for n, text in enumerate(texts, 1)]
+    lines = [line for line in lines if line.fields and not line.fields[0].startswith("#")]
     if not lines:
         raise RecordError(f"The header {path.name} is empty; restore it from the original.")
-    if path.suffix != ".hea":
-        raise RecordError(f"{path.name} must end in .hea, in lower case; rename it.")
-    # The wfdb package drops letters outside ASCII from a name, and would look for another file.
-    names = [lines[0][0].split("/")[0], *(fields[0] for fields in lines[1:])]
-    if odd := [name for name in names if not _NAME.fullmatch(name)]:
+
+    first, *others = lines
+    n_segments = first.match(0, rf"[^/]+(?:/({_COUNT}))?", "record name")[1]
+    n_signals = int(first.match(1, _COUNT, "number of signals")[0])
+    rate = first.match(2, rf"({_NUMBER})(?:[/(].*)?", "sampling rate", "0")[1]
+    n_frames = int(first.match(3, _COUNT, "number of samples", "0")[0])
+    limits.require_at_most("channels", n_signals, limits.MAX_CHANNELS)
+    kind, expected = ("segment", int(n_segments)) if n_segments else ("signal", n_signals)
+    if len(others) != expected:
         raise RecordError(
-            f"{path.name} is not a valid WFDB header: it has the name {odd[0][:40]!r}, and names "
-            "may hold only a-z, A-Z, digits, - and _ before the extension."
-        )
-    try:
-        header = wfdb.rdheader(str(path.with_suffix("")))
-    except (ValueError, IndexError, TypeError) as error:
-        raise RecordError(
-            f"{path.name} is not a valid WFDB header ({error}); check line 1, and spaces in names."
-        ) from error
-    # The wfdb package takes a rate that it cannot parse for 250 Hz.
-    if len(lines[0]) > 2 and not _NUMBER.fullmatch(re.split(r"[/(]", lines[0][2])[0]):
-        raise RecordError(
-            f"{path.name} gives the sampling rate as {lines[0][2]!r}; write a plain number."
-        )
-    kind, expected = ("signal", header.n_sig)
-    if isinstance(header, wfdb.MultiRecord):
-        kind, expected = ("segment", header.n_seg)
-    if len(lines) - 1 != expected:
-        raise RecordError(
-            f"{path.name} announces {expected} {kind}s but describes {len(lines) - 1}; "
+            f"{path.name} announces {expected} {kind}s but describes {len(others)}; "
             "restore it from the original."
         )
-    return header
+    if n_segments:
+        segments = [(line.file(), int(line.match(1, _COUNT, "length")[0])) for line in others]
+        return Header(float(rate), n_frames, (), tuple(segments))
+    return Header(float(rate), n_frames, tuple(map(_signal, others)), ())
 
 
-def channels_of(path: Path, header: Any) -> list[Channel]:
-    """The signals of a single-segment header.
+def files_named(path: Path) -> list[str]:
+    """The signal files or segment headers that a header names; none if it cannot be read."""
+    with suppress(OSError, RecordError):
+        header = read_header(path)
+        names = [signal.file for signal in header.signals]
+        names += [f"{name}.hea" for name, _ in header.segments]
+        return [name for name in dict.fromkeys(names) if name not in ("~", "~.hea")]
+    return []
 
-    The wfdb package drops the micro sign from a unit and turns a gain of 0 into 200, so both
-    come from the text.
-    """
-    channels = []
-    for index, fields in enumerate(_lines(path)[1:]):
-        calibration = _GAIN_FIELD.fullmatch(fields[2] if len(fields) > 2 else "0")
-        if not calibration:
-            raise RecordError(
-                f"{path.name} gives the gain of signal {index} as {fields[2]!r}; "
-                "write it like 200/mV."
-            )
-        channels.append(
-            Channel(
-                name=" ".join(fields[8:]),
-                file=header.file_name[index],
-                fmt=header.fmt[index],
-                samples_per_frame=header.samps_per_frame[index] or 1,
-                byte_offset=header.byte_offset[index] or 0,
-                skew=header.skew[index] or 0,
-                baseline=header.baseline[index] or 0,
-                gain=float(calibration["gain"]),
-                unit=calibration["unit"] or "mV",
-            )
+
+def beside(path: Path, name: str) -> Path:
+    """The file of that name next to `path`. Copying may have changed the case of its letters."""
+    file = path.parent / name
+    with suppress(OSError):
+        if not file.exists():
+            alike = (f for f in file.parent.iterdir() if f.name.casefold() == file.name.casefold())
+            return min(alike, default=file)
+    return file
+
+
+def stays_inside(name: str) -> bool:
+    """Whether a name from a file or a server is a path that cannot leave its folder."""
+    parts = name.split("/")
+    sound = all(part.strip(". ") and len(part.encode()) < 250 for part in parts)
+    return sound and name.isprintable() and not re.search(r"[\\:]", name)
+
+
+@dataclass(frozen=True)
+class _Line:
+    path: Path
+    number: int
+    fields: list[str]
+
+    def match(self, index: int, pattern: str, what: str, default: str = "") -> re.Match[str]:
+        field = self.fields[index] if index < len(self.fields) else default
+        if found := re.fullmatch(pattern, field):
+            return found
+        raise RecordError(
+            f"{self.path.name} is not a valid WFDB header: field {index + 1} of line {self.number} "
+            f"must be the {what}; correct it, and note that names may hold no spaces."
         )
-    return channels
+
+    def file(self) -> str:
+        if not stays_inside(name := self.fields[0].removeprefix("./")):
+            raise RecordError(
+                f"Line {self.number} of {self.path.name} names no file within its folder; "
+                "put the file beside the header, and give its bare name."
+            )
+        return name
 
 
-def segment_headers(path: Path) -> list[Path]:
-    """The headers of the segments that a header lists; none if it has none or is unreadable."""
-    try:
-        lines = _lines(path)
-    except OSError:
-        return []
-    if not lines or "/" not in lines[0][0]:
-        return []
-    return [path.parent / f"{fields[0]}.hea" for fields in lines[1:] if fields[0] != "~"]
-
-
-def _lines(path: Path) -> list[list[str]]:
-    """The fields of each line that is no comment."""
-    content = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
-    lines = (_decode(line).split() for line in content.splitlines())
-    return [fields for fields in lines if fields and not fields[0].startswith("#")]
-
-
-def _decode(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("latin-1")
+def _signal(line: _Line) -> Signal:
+    fmt, per_frame, skew, offset = line.match(1, _FORMAT, "signal format, such as 16").groups()
+    gain, baseline, unit = line.match(2, _GAIN, "gain, such as 200/mV", "0").groups()
+    # The resolution, zero, first value, checksum and block size; some writers leave them out.
+    numbers = []
+    for field in line.fields[3:8]:
+        if not re.fullmatch(rf"({_WHOLE})(\.0*)?", field):
+            break
+        numbers.append(int(field.partition(".")[0]))
+    zero = numbers[1] if len(numbers) > 1 else 0
+    name = " ".join(line.fields[3 + len(numbers) :])
+    if len(numbers) < 5 and re.match(r"[-+.]?\d", name):
+        line.match(3 + len(numbers), _WHOLE, "whole number that WFDB has there")
+    return Signal(
+        file=line.file(),
+        fmt=fmt,
+        per_frame=max(int(per_frame or 1), 1),
+        skew=int(skew or 0),
+        byte_offset=int(offset or 0),
+        gain=float(gain),
+        baseline=int(baseline or zero),
+        unit=unit or "mV",
+        initial=numbers[2] if len(numbers) > 2 else zero,
+        name=name,
+    )

@@ -1,43 +1,86 @@
-"""Beat marks from WFDB annotation files."""
+"""WFDB annotation files. The wfdb package's reader never returns from some unknown notes."""
 
+import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
 from twaxr.errors import RecordError
 from twaxr.io.recording import Marks
-from twaxr.schema import BeatType
+from twaxr.io.wfdb_header import beside, read_header
+from twaxr.io.wfdb_signal import DEFAULT_FS_HZ
+from twaxr.schema import Array, BeatType
 
-# Bundle-branch, paced and unclassified beats count as normal here: their shape decides.
-_BEAT_TYPES = {
-    **dict.fromkeys("NLRBejn/Q?", BeatType.NORMAL),
-    **dict.fromkeys("AaJS", BeatType.PREMATURE),
-    **dict.fromkeys("VrFEf!", BeatType.ABNORMAL),
-}
-
-
-def marks_path(header: Path, annotator: str) -> Path:
-    """The annotation file beside a header, which must exist."""
-    path = header.with_name(f"{header.stem}.{annotator}")
-    if not path.is_file():
-        raise RecordError(
-            f"The annotation file {path.name} is missing; "
-            "name another annotator, or none to detect the beats."
-        )
-    return path
+_REMEDY = "name another annotator, or none to detect the beats"
+_MAX_BYTES = 200_000_000
+_NOTE, _SKIP, _AUX = 22, 59, 63
+# By WFDB's codes. Bundle-branch, paced and unclassified beats count as normal: their shape decides.
+_BEAT_TYPES = np.zeros(64, np.uint8)
+_BEAT_TYPES[[1, 2, 3, 25, 34, 11, 35, 12, 13, 30]] = BeatType.NORMAL  # N L R B e j n / Q ?
+_BEAT_TYPES[[8, 4, 7, 9]] = BeatType.PREMATURE  # A a J S
+_BEAT_TYPES[[5, 41, 6, 10, 38, 31]] = BeatType.ABNORMAL  # V r F E f !
 
 
-def read_marks(header: Path, annotator: str) -> Marks:
-    """The beats in a record's annotation file, without its rhythm and wave marks."""
-    name = marks_path(header, annotator).name
-    remedy = "name another annotator, or none to detect the beats"
-    try:
-        notes = wfdb.rdann(str(header.with_suffix("")), annotator)
-    except (ValueError, IndexError, KeyError, OverflowError) as error:
-        raise RecordError(f"{name} is not a WFDB annotation file; {remedy}.") from error
-    types = np.array([_BEAT_TYPES.get(symbol, 0) for symbol in notes.symbol], np.uint8)
+@dataclass(frozen=True)
+class Annotations:
+    """Times in seconds, WFDB's codes, and the notes of those that have one, by position."""
+
+    time_s: Array
+    code: Array
+    notes: dict[int, str]
+
+
+def marks_path(record: Path, annotator: str) -> Path:
+    """The annotation file of a recording, which must exist: r.atr, or r.edf.atr."""
+    for stem in (record.stem, record.name):
+        if (path := beside(record, f"{stem}.{annotator}")).is_file():
+            return path
+    raise RecordError(f"The annotation file {record.stem}.{annotator} is missing; {_REMEDY}.")
+
+
+def read_marks(record: Path, annotator: str, fs: float | None = None) -> Marks:
+    """The beats in a recording's annotation file, without its rhythm and wave marks."""
+    found = read_annotations(record, annotator, fs)
+    types = _BEAT_TYPES[found.code]
     if not types.any():
-        raise RecordError(f"{name} marks no beats; {remedy}.")
-    samples, first = np.unique(notes.sample[types > 0], return_index=True)
-    return Marks(samples / notes.fs, types[types > 0][first])
+        raise RecordError(f"{marks_path(record, annotator).name} marks no beats; {_REMEDY}.")
+    time_s, first = np.unique(found.time_s[types > 0], return_index=True)
+    return Marks(time_s, types[types > 0][first])
+
+
+def read_annotations(record: Path, annotator: str, fs: float | None = None) -> Annotations:
+    """All of them. A file without its own clock counts the header's frames, or else at `fs`."""
+    path = marks_path(record, annotator)
+    parsed = _parse(path.read_bytes()) if path.stat().st_size <= _MAX_BYTES else None
+    if parsed is None:
+        raise RecordError(f"{path.name} is not a whole WFDB annotation file; {_REMEDY}.")
+    ticks, codes, notes = parsed
+    opening = (note for index, note in notes.items() if (ticks[index], codes[index]) == (0, _NOTE))
+    clock = re.search(r"^## time resolution: ?(\d{1,9}(\.\d*)?)", "\n".join(opening), re.M)
+    frame_rate = read_header(record).frame_rate if record.suffix.lower() == ".hea" else 0
+    rate = (clock and float(clock[1])) or frame_rate or fs or DEFAULT_FS_HZ
+    return Annotations(np.array(ticks) / rate, np.array(codes, int), notes)
+
+
+def _parse(content: bytes) -> tuple[list[int], list[int], dict[int, str]] | None:
+    """Each word has a code in 6 bits and a number in 10. None unless it ends with a word of 0."""
+    words = np.frombuffer(content, "<u2", len(content) // 2).data
+    ticks: list[int] = []
+    codes, notes, now, at = [], {}, 0, 0
+    while at < len(words) and words[at]:
+        code, number = divmod(words[at], 1024)
+        at += 1
+        if code == _SKIP and at + 1 < len(words):  # a signed step of 32 bits, the high word first
+            now += ((words[at] << 16 | words[at + 1]) ^ 2**31) - 2**31
+            at += 2
+        elif code == _AUX:
+            if ticks:
+                text = content[2 * at : 2 * at + number].partition(b"\0")[0]
+                notes[len(ticks) - 1] = text.decode("latin-1")
+            at += (number + 1) // 2
+        elif code < _SKIP:
+            now += number
+            ticks.append(now)
+            codes.append(code)
+    return (ticks, codes, notes) if at < len(words) else None

@@ -1,5 +1,6 @@
 """The result files of an analysis."""
 
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +19,7 @@ from twaxr.schema import WINDOW_VARIABLES, Array, coordinates
 RESULT_FILES = ("results.nc", "windows.csv", "episodes.csv", "records.csv")
 
 _ASIDE = ".twaxr-partial"
+_FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")
 _TABLES = {"windows": windows_table, "episodes": episodes_table, "records": records_table}
 _VERDICT = {
     "record_detected": "detected",
@@ -80,7 +82,9 @@ class ResultWriter:
         with _in_words(self._folder):
             for name, table in tables.items():
                 path = self._folder / f"{name}.csv"
-                _rounded(table).to_csv(path, mode="a", header=not self._started, index=False)
+                _without_formulas(_rounded(table)).to_csv(
+                    path, mode="a", header=not self._started, index=False
+                )
             overview = self._overview(results, tables["records"])
             if not self._started:
                 self._netcdf.add_group("/", overview, self._shared)
@@ -160,6 +164,14 @@ def _in_words(aside: Path) -> Iterator[None]:
             f"The results cannot be written into {aside.parent} ({cause}); if its disk is full, "
             "make room and run the same command again. The store is kept."
         ) from error
+
+
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet would run a name that begins like a formula, unless it has an apostrophe."""
+    for column in table.columns.intersection(["record", "lead", "reason", "notes"]):
+        risky = [name for name in table[column].dropna().unique() if _FORMULA.match(name)]
+        table[column] = table[column].replace({name: f"'{name}" for name in risky})
+    return table
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:

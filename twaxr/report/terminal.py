@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from twaxr.errors import printable
 from twaxr.report.tables import RECORD_COLUMNS
 from twaxr.store.layout import FORMAT_KEY
 from twaxr.store.read import unfinished
@@ -192,4 +193,4 @@ def _print_line(line: str) -> None:
 
 def _as_plain_text(text: str) -> Text:
     """Names come from files, so they are never markup or control codes."""
-    return Text("".join(character if character.isprintable() else "?" for character in text))
+    return Text(printable(text))

@@ -1,0 +1,62 @@
+"""What a record's beats tell of its leads: which are flat, clipped or off, and if the unit fits."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from twaxr.blocks import Block
+from twaxr.errors import RecordError
+from twaxr.schema import Array, BeatType, Rejection
+
+# Of a typical beat in the largest lead, from its lowest to its highest value.
+_LARGEST_UV = 100_000
+_SMALLEST_UV = 100
+_WORTH_A_NOTE = 0.25  # of the normal beats
+_FAULTS = {
+    Rejection.CLIPPED: "clipped",
+    Rejection.LOW_SNR: "flat, disconnected or noisy",
+    Rejection.MISSING_SAMPLES: "missing",
+}
+
+
+class Survey:
+    """Watches the blocks of one record go by."""
+
+    def __init__(self, leads: tuple[str, ...]) -> None:
+        self._leads = np.array(leads)
+        self._counts = np.zeros((len(_FAULTS), len(leads)))
+        self._n_beats = 0
+        self._sizes_uv: list[Array] = []
+
+    def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
+        """Pass the blocks on. At their end, raise a `RecordError` if they can be no ECG's."""
+        for block in blocks:
+            normal = np.flatnonzero(block["beat_type"] == BeatType.NORMAL)
+            self._n_beats += len(normal)
+            for counts, flag in zip(self._counts, _FAULTS, strict=True):
+                counts += np.count_nonzero(block["rejection"][:, normal] & flag, axis=1)
+            sizes_uv = np.fmax.reduce(np.ptp(block["ecg"][:, normal[::64]], axis=2))
+            self._sizes_uv.append(sizes_uv[np.isfinite(sizes_uv)])
+            yield block
+        if self._size_uv() > _LARGEST_UV:
+            raise RecordError(
+                f"Its beats would be {self._size_uv() / 1000:.3g} mV, which no ECG is; "
+                "correct the unit or the gain in the file, or in --units."
+            )
+
+    def notes(self) -> list[str]:
+        """Caveats for the record's results."""
+        notes, shares = [], self._counts / max(self._n_beats, 1)
+        for index, fault in enumerate(_FAULTS.values()):
+            # A clipped lead may look flat too; only its first fault is named.
+            worst = (shares[index] >= _WORTH_A_NOTE) & (shares[:index] < _WORTH_A_NOTE).all(axis=0)
+            named = zip(self._leads[worst], shares[index, worst], strict=True)
+            if leads := ", ".join(f"{lead} in {share:.0%}" for lead, share in named):
+                notes.append(f"{fault.capitalize()}: {leads} of the beats.")
+        if self._size_uv() < _SMALLEST_UV:
+            notes.append(f"Its beats are only {self._size_uv():.3g} uV; check its unit and gain.")
+        return notes
+
+    def _size_uv(self) -> float:
+        sizes_uv = np.concatenate([[], *self._sizes_uv])
+        return float(np.median(sizes_uv)) if len(sizes_uv) else np.nan

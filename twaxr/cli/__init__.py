@@ -1,0 +1,57 @@
+"""The `twaxr` command. Each command imports what it needs, so that `--help` answers at once."""
+
+import gc
+import logging
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import twaxr
+from twaxr.cli.analysis import analyze, demo, methods
+from twaxr.cli.recordings import fetch, info, ingest
+from twaxr.errors import printable
+
+app = typer.Typer(
+    help="Find and measure T-wave alternans in ECG recordings.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_OWN_PROCESS = "own process"
+
+for command in (analyze, ingest, info, methods, fetch, demo):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command as a process of its own."""
+    # Importing the scientific stack makes a million objects that live to the end. Searching them
+    # for cycles, while importing and again on leaving, would take most of a second.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="twaxr", obj=_OWN_PROCESS)
+    finally:
+        gc.freeze()
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"twaxr {twaxr.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass

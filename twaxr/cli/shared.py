@@ -1,0 +1,73 @@
+"""The options and the error handling that commands share."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import twaxr
+from twaxr.errors import printable
+
+Annotator = Annotated[
+    str | None,
+    Option(metavar="EXT", help="Take the beats from these annotation files. Default: detect them."),
+]
+Baseline = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Baseline removal: spline (the default), median or none."),
+]
+Leads = Annotated[
+    list[str] | None, Option("--lead", metavar="NAME", help="Use only this lead. Repeatable.")
+]
+Rate = Annotated[
+    float | None, Option("--fs", metavar="HZ", help="The sampling rate of files that state none.")
+]
+Units = Annotated[
+    str | None, Option(metavar="U", help="The unit of files that state none: V, mV, uV, 5uV, ...")
+]
+Workers = Annotated[int | None, Option(metavar="N", help="Cores to use. Default: all.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output of an earlier run.")]
+
+
+def local_workers(
+    context: typer.Context, workers: int | None, scheduler: str | None
+) -> AbstractContextManager[None]:
+    """Worker processes, if the command has a process of its own and no cluster."""
+    from twaxr.processes import worker_processes
+
+    return worker_processes(workers) if context.obj and not scheduler else nullcontext()
+
+
+def _say(message: object) -> None:
+    typer.echo(f"twaxr: {printable(str(message))}", err=True)
+
+
+class _Remarks(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say(record.getMessage())
+
+
+@contextmanager
+def errors_in_words() -> Iterator[None]:
+    """Print remarks and errors without a traceback, and exit with their status."""
+    log, remarks = logging.getLogger("twaxr"), _Remarks()
+    log.setLevel(logging.INFO)
+    log.addHandler(remarks)
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # Typer ends quietly
+    except (twaxr.TwaxrError, OSError) as error:
+        _say(error)
+        raise typer.Exit(2) from None
+    except KeyboardInterrupt:
+        _say("interrupted. The same command goes on from here, unless it has --overwrite.")
+        raise typer.Exit(130) from None
+    finally:
+        log.removeHandler(remarks)

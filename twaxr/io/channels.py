@@ -1,0 +1,127 @@
+"""From a file's channels to a `Recording`: which are ECG leads, in microvolts and at one rate."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from twaxr.errors import RecordError
+from twaxr.io import limits
+from twaxr.io.joining import stacked
+from twaxr.io.leads import canonical_leads, is_biopotential, is_ecg, is_other
+from twaxr.io.recording import Recording, Request
+from twaxr.io.units import microvolts_per
+from twaxr.schema import Array
+
+ReadDigits = Callable[[list[int], int, int], Sequence[Array]]
+"""Takes channels of one rate, and a start and stop in their samples. NaN is a missing one."""
+
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a file. In its `unit` it is (digit - zero) * step; "" is no stated unit."""
+
+    name: str
+    unit: str
+    fs: float
+    step: float = 1
+    zero: float = 0
+
+
+class NoLeadError(RecordError):
+    """A file, or one segment of it, has none of the ECG leads that are wanted."""
+
+
+def recording_of(
+    channels: Sequence[Channel],
+    duration_s: float,
+    read: ReadDigits,
+    request: Request,
+    files: Sequence[Path],
+    notes: Sequence[str] = (),
+) -> Recording:
+    """The ECG leads among a file's channels. What is left out is named in the notes."""
+    kept, remarks = choose_leads(channels, request)
+    names = canonical_leads(channel.name for channel in channels)
+    by_rate = []
+    for fs in dict.fromkeys(channels[index].fs for index in kept):
+        limits.require_rate(fs)
+        own = [index for index in kept if channels[index].fs == fs]
+        sizes = [microvolts_per(channels[i].unit or request.units or "") or 0 for i in own]
+        scales = [size * channels[i].step for size, i in zip(sizes, own, strict=True)]
+        zeros = [channels[index].zero for index in own]
+        in_uv = partial(_read_microvolts, partial(read, own), scales, zeros)
+        by_rate.append(Recording(fs, round(duration_s * fs), tuple(names[i] for i in own), in_uv))
+    unstated = any(not channels[index].unit for index in kept)
+    return replace(
+        stacked(by_rate),
+        files=tuple(files),
+        notes=(*notes, *remarks),
+        given=(f"{microvolts_per(request.units or '')} uV",) * unstated,
+    )
+
+
+def truncation(held: float, claimed: float) -> list[str]:
+    """The note, if any, for a file that holds less than its header claims."""
+    share = np.floor(1000 * held / max(claimed, 1)) / 10
+    return [f"Truncated: only {share:g} % of its stated length is there."] * (held < claimed)
+
+
+def choose_leads(channels: Sequence[Channel], request: Request) -> tuple[list[int], list[str]]:
+    """The channels to keep, and notes on the others."""
+    limits.require_at_most("channels", len(channels), limits.MAX_CHANNELS)
+    names = canonical_leads(channel.name for channel in channels)
+    any_ecg = any(is_ecg(channel.name) for channel in channels)
+    # In a sleep study, a channel of an unknown name is more likely another EEG.
+    only_sure = any(is_biopotential(channel.name) for channel in channels)
+    kept, left_out, unstated = [], [], []
+    for index, (channel, name) in enumerate(zip(channels, names, strict=True)):
+        if request.leads and name not in request.leads:
+            continue
+        doubtful = only_sure or (any_ecg and not channel.unit)
+        by_name = request.leads or is_ecg(channel.name) or not (doubtful or is_other(channel.name))
+        if not by_name or (channel.unit and microvolts_per(channel.unit) is None):
+            left_out.append(f"{name} ({channel.unit[:12]})" if channel.unit else name)
+        elif not (channel.unit or request.units):
+            unstated.append(name)
+        else:
+            kept.append(index)
+    if unstated and not kept:
+        raise RecordError(
+            f"It states no unit for {_listed(unstated)}; give one with --units, such as mV, "
+            "or 5uV for steps of that size."
+        )
+    notes = [f"Left out as no ECG: {_listed(left_out)}."] * bool(left_out)
+    notes += [f"Left out for lack of a unit (see --units): {_listed(unstated)}."] * bool(unstated)
+    if not kept and request.leads and not left_out:
+        wanted = " or ".join(request.leads)
+        raise NoLeadError(f"It has no lead {wanted}; choose among {_listed(names, 24)}.")
+    if not kept:
+        remedy = "A lead must be in V, mV or uV; --lead takes such a channel whatever its name."
+        raise NoLeadError(" ".join(["It holds no ECG lead.", *notes, remedy]))
+    return kept, notes
+
+
+def _listed(names: Sequence[str], most: int = _MOST_NAMED) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def _read_microvolts(
+    read: Callable[[int, int], Sequence[Array]],
+    scales: list[float],
+    zeros: list[float],
+    start: int,
+    stop: int,
+) -> Array:
+    out = np.empty((len(scales), stop - start), np.float32)
+    for row, digits, scale, zero in zip(out, read(start, stop), scales, zeros, strict=True):
+        if len(digits) != len(row):
+            raise RecordError("Its file became shorter while it was read; read it again.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.multiply(digits - zero, scale, out=row, casting="unsafe")
+    out[np.isinf(out)] = np.nan
+    return out

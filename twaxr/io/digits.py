@@ -1,0 +1,101 @@
+"""Integers as signal files pack them, under WFDB's numbers for the formats."""
+
+from pathlib import Path
+
+import numpy as np
+
+from twaxr.errors import RecordError
+from twaxr.jit import kernel
+from twaxr.schema import Array
+
+# The bytes in a group, the values in it, and their bits. The lowest value marks a missing sample.
+PACKED = {
+    **{"8": (1, 1, 8), "80": (1, 1, 8), "16": (2, 1, 16), "61": (2, 1, 16), "160": (2, 1, 16)},
+    **{"24": (3, 1, 24), "32": (4, 1, 32), "212": (3, 2, 12), "310": (4, 3, 10), "311": (4, 3, 10)},
+}
+FLAC = {"508": 8, "516": 16, "524": 24}
+
+_WHOLE_BYTES = {"8": "i1", "80": "u1", "16": "<i2", "61": ">i2", "160": "<u2", "32": "<i4"}
+
+
+def count_packed(n_bytes: int, fmt: str) -> int:
+    """How many values that many bytes hold."""
+    size, count, _ = PACKED[fmt]
+    groups, rest = divmod(max(n_bytes, 0), size)
+    return groups * count + (rest * count // size if fmt != "310" else rest // 2)
+
+
+def read_packed(file: Path, fmt: str, byte_offset: int, first: int, stop: int) -> Array:
+    """Values `first` to `stop` of a file, counting all its signals; fewer if it ends before."""
+    size, count, _ = PACKED[fmt]
+    group, n_groups = first // count, -(-stop // count) - first // count
+    packed = np.fromfile(file, np.uint8, size * n_groups, offset=byte_offset + size * group)
+    n_values = min(count_packed(len(packed), fmt), stop - group * count)
+    if len(packed) % size:
+        packed = np.pad(packed, (0, -len(packed) % size))
+    return unpack(packed, fmt)[first - group * count : n_values]
+
+
+def unpack(packed: Array, fmt: str) -> Array:
+    """The signed integers in whole groups of bytes."""
+    if fmt in _WHOLE_BYTES:
+        values = packed.view(_WHOLE_BYTES[fmt])
+        return values - np.int32(2 ** (PACKED[fmt][2] - 1)) if values.dtype.kind == "u" else values
+    if fmt == "212":
+        return _from_212(packed)
+    if fmt == "24":
+        return np.asarray(np.pad(packed.reshape(-1, 3), [(0, 0), (1, 0)]).view("<i4")[:, 0] >> 8)
+    word = packed.view("<u4").astype(np.int64)
+    if fmt == "311":
+        fields = word, word >> 10, word >> 20
+    else:  # the third value has the top five bits of both halves
+        fields = word >> 1, word >> 17, (word >> 11 & 31) | (word >> 27 << 5)
+    return np.asarray((np.column_stack(fields).ravel() & 1023 ^ 512) - 512)
+
+
+def as_floats(digits: Array, bits: int) -> Array:
+    """With NaN for the lowest value of that many bits."""
+    values = digits.astype(np.float32 if bits <= 24 else np.float64)
+    values[digits == -(2 ** (bits - 1))] = np.nan
+    return values
+
+
+def read_flac(file: Path, first: int, stop: int) -> Array:
+    """The (sample, channel) integers of a FLAC file. It is `inspect_flac` that checks the file."""
+    import soundfile
+
+    try:
+        with soundfile.SoundFile(file) as sound:
+            sound.seek(first)
+            values = sound.read(stop - first, "int32", always_2d=True)
+            return np.asarray(values >> 32 - {"PCM_S8": 8, "PCM_16": 16}.get(sound.subtype, 24))
+    except soundfile.SoundFileError:
+        raise RecordError(
+            f"{file.name} is damaged after sample {first}; restore it from the original."
+        ) from None
+
+
+def inspect_flac(file: Path, n_channels: int) -> int:
+    """The samples in each channel of a FLAC file."""
+    import soundfile
+
+    try:
+        facts = soundfile.info(file)
+    except soundfile.SoundFileError:
+        facts = None
+    if not facts or (facts.format, facts.channels) != ("FLAC", n_channels):
+        raise RecordError(
+            f"{file.name} is no FLAC file of {n_channels} signal(s); restore it from the original."
+        )
+    return int(facts.frames)
+
+
+@kernel
+def _from_212(packed: Array) -> Array:
+    """Three bytes hold two 12-bit values; the middle one has the high bits of both."""
+    values = np.empty(len(packed) // 3 * 2, np.int16)
+    for pair in range(len(packed) // 3):
+        high = np.int32(packed[3 * pair + 1])
+        values[2 * pair] = (np.int32(packed[3 * pair]) + (high & 0x0F) * 256 ^ 2048) - 2048
+        values[2 * pair + 1] = (np.int32(packed[3 * pair + 2]) + (high & 0xF0) * 16 ^ 2048) - 2048
+    return values
