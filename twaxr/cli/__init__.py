@@ -1,20 +1,14 @@
 """The `twaxr` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import gc
-import logging
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 import twaxr
 from twaxr.cli.analysis import analyze, demo, methods
 from twaxr.cli.recordings import fetch, info, ingest
-from twaxr.errors import printable
 
 app = typer.Typer(
     help="Find and measure T-wave alternans in ECG recordings.",
