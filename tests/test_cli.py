@@ -101,7 +101,7 @@ def test_bad_records_get_a_reason_and_the_others_finish(tmp_path):
         "dangling": "cannot be opened",
         "empty": "is empty",
         "no_data": "no_data.dat is missing",
-        "no_ecg": "no signal in V, mV or uV",
+        "no_ecg": "no ECG lead",
     }
     assert rows.index[rows.status == "error"].tolist() == list(reasons)
     for record, words in reasons.items():

@@ -196,7 +196,7 @@ def _ingest_all(
             advance(seconds)
 
         job = partial(ingest_record, catalogue.path, catalogue.leads, settings)
-        job = job if local else partial(offload, job)
+        job = partial(offload, job) if has_processes() and not local else job
         # Longest first, so that no core is left alone with a long record at the end.
         order = sorted(records, key=lambda name: -entries[name]["duration"])
         names = {

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from twaxr.io.leads import canonical_lead, canonical_leads, in_clinical_order
+from twaxr.io.leads import canonical_lead, canonical_leads, in_clinical_order, is_ecg, is_other
 
 
 @pytest.mark.parametrize(
@@ -35,3 +35,16 @@ def test_names_are_distinct_and_stable(names):
 
 def test_clinical_order():
     assert in_clinical_order(["CM5", "V2", "aVF", "I", "V2"]) == ["I", "aVF", "V2", "CM5"]
+
+
+@pytest.mark.parametrize("name", ["ECG", "EKG2", "ECG L", "ECG1-ECG2", "CM5", "MLII", "v1-Ref"])
+def test_names_of_leads(name):
+    assert canonical_lead("ekg 2") == "ECG2"
+    assert (is_ecg(name), is_other(name)) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "name", ["ABP", "Pleth", "EEG Fpz-Cz", "C3-A2", "ECG HR", "ecg_id", "SpO2"]
+)
+def test_names_of_other_signals(name):
+    assert (is_ecg(name), is_other(name)) == (False, True)

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.io import forms
 from twaxr import UsageError
 from twaxr.io.sources import find_records
 
@@ -33,7 +34,7 @@ def test_equal_names_from_two_sources_are_told_apart(tmp_path):
 
 def test_a_header_in_capitals_is_not_passed_over(tmp_path):
     touch(tmp_path, "UP.HEA")
-    assert list(find_records(tmp_path)) == ["UP.HEA"]
+    assert list(find_records(tmp_path)) == ["UP"]
 
 
 def test_a_record_given_twice_counts_once(tmp_path):
@@ -47,6 +48,28 @@ def test_segments_are_not_records(tmp_path):
     assert list(find_records(tmp_path)) == ["whole"]
 
 
+def test_a_mixed_folder_a_glob_and_a_shells_list_agree(tmp_path, caplog):
+    for write in (forms.wfdb, forms.edf, forms.ishne, forms.mat, forms.text):
+        write(tmp_path)
+    touch(tmp_path, "RECORDS", "SHA256SUMS.txt", "ages.csv", "wfdb.ecg", "x.pdf", text="a b\n")
+    caplog.set_level("INFO", "twaxr")
+    expected = find_records(tmp_path)
+    assert list(expected) == ["edf", "ishne", "mat", "text", "wfdb"]
+    assert caplog.messages == ["passed over as no recordings: SHA256SUMS.txt, ages.csv, wfdb.ecg"]
+    assert find_records(tmp_path / "*") == find_records(tmp_path.iterdir()) == expected
+
+
+def test_a_glob_names_records_from_its_fixed_part(tmp_path):
+    touch(tmp_path, "a [1]/x/100.hea", "a [1]/x/200.hea", "a [1]/y/z/101.hea")
+    assert list(find_records(tmp_path / "a [1]/**/1*.hea")) == ["x/100", "y/z/101"]
+
+
+def test_formats_of_one_name_are_told_apart_and_a_signal_file_is_no_record(tmp_path):
+    touch(tmp_path, "a.hea", "a.edf", "b.mat", "b.info")
+    touch(tmp_path, "b.hea", text="b 1 250\nb.mat 16+24\n")
+    assert list(find_records(tmp_path)) == ["a.edf", "a", "b"]
+
+
 def test_links_are_followed_once(tmp_path):
     touch(tmp_path, "elsewhere/100.hea", "db/101.hea")
     (tmp_path / "db/linked").symlink_to(tmp_path / "elsewhere")
@@ -56,7 +79,7 @@ def test_links_are_followed_once(tmp_path):
 
 @pytest.mark.parametrize(
     ("source", "words"),
-    [("gone", "does not exist"), ("docs", "holds no recording"), ("docs/a.txt", "no header")],
+    [("gone", "does not exist"), ("docs", "no recording.*EDF.*ISHNE"), ("docs/*", "no recording")],
 )
 def test_a_source_without_records_is_a_wrong_call(tmp_path, source, words):
     touch(tmp_path, "docs/a.txt")

@@ -5,7 +5,7 @@ import numpy as np
 from twaxr.schema import Array
 
 _SHORTEST_S = 0.02
-_FAR_UV = 100  # from the baseline, which in a noise-free signal may itself be the extreme
+_FAR_UV = 50  # from the baseline, which in a noise-free signal may itself be the extreme
 # A clipped QRS is common, and does no harm. Between these times the baseline or the T wave is lost.
 _HARMFUL_S = ((-0.15, -0.07), (0.1, 0.45))
 

@@ -25,7 +25,7 @@ class Survey:
     def __init__(self, leads: tuple[str, ...]) -> None:
         self._leads = np.array(leads)
         self._counts = np.zeros((len(_FAULTS), len(leads)))
-        self._n_beats = 0
+        self._n_beats = self._n_abnormal = 0
         self._sizes_uv: list[Array] = []
 
     def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
@@ -33,6 +33,7 @@ class Survey:
         for block in blocks:
             normal = np.flatnonzero(block["beat_type"] == BeatType.NORMAL)
             self._n_beats += len(normal)
+            self._n_abnormal += int(np.sum(block["beat_type"] == BeatType.ABNORMAL))
             for counts, flag in zip(self._counts, _FAULTS, strict=True):
                 counts += np.count_nonzero(block["rejection"][:, normal] & flag, axis=1)
             sizes_uv = np.fmax.reduce(np.ptp(block["ecg"][:, normal[::64]], axis=2))
@@ -53,6 +54,8 @@ class Survey:
             named = zip(self._leads[worst], shares[index, worst], strict=True)
             if leads := ", ".join(f"{lead} in {share:.0%}" for lead, share in named):
                 notes.append(f"{fault.capitalize()}: {leads} of the beats.")
+        if self._n_abnormal > 2 * self._n_beats:
+            notes.append("Few of its beats have a common shape; it may be noise, or no ECG.")
         if self._size_uv() < _SMALLEST_UV:
             notes.append(f"Its beats are only {self._size_uv():.3g} uV; check its unit and gain.")
         return notes

@@ -19,6 +19,7 @@ _P, _QRS, _QRS_LEVEL, _PQ_LEVEL, _ST_T = slice(0, 4), slice(4, 9), 9, 10, slice(
 _MARGIN = 1.5  # on what is worked out from rough measures
 _HARMONIC_MARGIN = 1.3
 _MOST_HARMONIC = 0.8  # of the wave itself
+_OF_MOVEMENT = np.e / 8  # for a Gaussian T wave, from the second term of its Taylor series
 _P_ONSET_MS = 280  # before the fiducial point
 _QT_SHARE = 0.3  # of a change in the last interval
 _QRS_SHARE = 0.2
@@ -76,14 +77,20 @@ class Causes:
         return np.asarray((sure > 0) & (sure < size))
 
     def harmonic(self) -> Array:
-        """The harmonic of such a wave has its shape, over the leads and the ST-T."""
+        """The harmonic of such a wave has its shape, over the leads and the ST-T.
+
+        If the wave is the T wave moving to and fro, the harmonic has another, and grows with its
+        square.
+        """
         measures = self._measures
         wave = np.dstack([self._st_t(measures.in_phase), self._st_t(measures.quadrature)])
         normal = wave.mT @ wave
         normal += np.eye(2) * (0.02 * np.trace(normal, 0, 1, 2) + RESOLUTION_UV)[:, None, None]
         shares = np.linalg.solve(normal, wave.mT @ self._st_t(measures.alternation)[..., None])
-        most = _MOST_HARMONIC * np.linalg.norm(wave, axis=2).max(axis=1)
-        return np.asarray(np.minimum(_HARMONIC_MARGIN * _largest(wave @ shares), most))
+        size = np.linalg.norm(wave, axis=2).max(axis=1)
+        t_wave = np.abs(self._st_t(measures.level)).max(axis=1) + RESOLUTION_UV
+        bound = np.maximum(_largest(wave @ shares), _OF_MOVEMENT * size**2 / t_wave)
+        return np.asarray(np.minimum(_HARMONIC_MARGIN * bound, _MOST_HARMONIC * size))
 
     def qrs_alternans(self) -> Array:
         """A QRS that alternates shifts the fiducial point, and with it the T wave."""

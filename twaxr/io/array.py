@@ -47,7 +47,7 @@ def open_array(
     try:
         return Recording(float(fs), n_samples, canonical_leads(map(str, names)), read)
     except RecordError as error:
-        raise UsageError(f"fs does not fit the signal. {error}") from None
+        raise UsageError(f"fs is out of range. {error}") from None
 
 
 def array_marks(beat_times: ArrayLike, duration_s: float) -> Marks:

@@ -80,7 +80,7 @@ def choose_leads(channels: Sequence[Channel], request: Request) -> tuple[list[in
     only_sure = any(is_biopotential(channel.name) for channel in channels)
     kept, left_out, unstated = [], [], []
     for index, (channel, name) in enumerate(zip(channels, names, strict=True)):
-        if request.leads and name not in request.leads:
+        if (request.leads and name not in request.leads) or name.endswith("DF Annotations"):
             continue
         doubtful = only_sure or (any_ecg and not channel.unit)
         by_name = request.leads or is_ecg(channel.name) or not (doubtful or is_other(channel.name))

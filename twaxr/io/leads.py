@@ -40,6 +40,8 @@ _OTHER = _words(
 def canonical_lead(name: str) -> str:
     """The standard spelling of a lead (`ii` and `ECG II` are `II`); other names are kept."""
     tidy = " ".join("".join(c if c.isprintable() else " " for c in name).split())[:_MAX_NAME]
+    if plain := re.fullmatch(r"(?i)e[ck]g[ _]?(\d*)", tidy):
+        return f"ECG{plain[1]}"
     return _SPELLINGS.get(_AFFIX.sub("", tidy.casefold()), tidy)
 
 

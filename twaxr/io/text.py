@@ -110,6 +110,12 @@ def holds_signal(path: Path) -> bool:
 def _open(path: Path, request: Request) -> Recording:
     head = _Head.of(path)
     columns, time = head.signals(), head.time()
+    for number, (heading, kind) in enumerate(zip(head.headings, head.table.kinds, strict=True), 1):
+        if kind == Kind.TEXT and (microvolts_per(heading.unit) or seconds_per(heading.unit)):
+            raise RecordError(
+                f"Column {number} has text for numbers; save it without thousands separators, "
+                "brackets or units in its cells."
+            )
     channels = [Channel(head.headings[c].name, head.headings[c].unit, np.nan) for c in columns]
     if not (time or request.fs or stated_rate(head.table)):
         raise _no_rate(head)
@@ -118,9 +124,10 @@ def _open(path: Path, request: Request) -> Recording:
 
     spool = Spool(len(columns))
     for values, lines in _blocks(path, head.table):
-        spool.append(values[:, columns])
+        rows = np.isfinite(values[:, time[0]]) if time else slice(None)  # else it is a gap
+        spool.append(values[rows][:, columns])
         if clock and time:
-            clock.follow(values[:, time[0]] * time[1], lines)
+            clock.follow(values[rows, time[0]] * time[1], lines[rows])
         if request.sketch:
             break
     fs, notes, given = _rate(clock, stated_rate(head.table), request)

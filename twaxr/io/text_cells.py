@@ -16,6 +16,7 @@ BLOCK_CHARACTERS = 2**19
 
 _MISSING = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
 _PADDING = " \t'\"\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"
+_FILLER = _PADDING + ",;|"
 _CLOCK = re.compile(r"(?<!\d)(?:(\d{1,6}):)?(\d{1,6}):(\d\d?(?:[.,]\d+)?)(?![\d:])", re.ASCII)
 _MARKED_ENCODINGS = {
     **dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -72,7 +73,7 @@ def clock_seconds(cell: str) -> float:
 
 def is_blank(line: str) -> bool:
     """Whether a line is empty, or has nothing but separators."""
-    return not line.strip(_PADDING + ",;|")
+    return not line.strip(_FILLER)
 
 
 def blocks_of_lines(path: Path) -> Generator[list[str], None, None]:

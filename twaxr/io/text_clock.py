@@ -29,16 +29,16 @@ class Clock:
     def of(cls, head_s: Array) -> "Clock":
         """One that expects the steps of these first times."""
         steps_s = _unwrapped(np.diff(head_s[np.isfinite(head_s)]))
-        if not np.any(steps_s > 0):
-            return cls(1, 1, fault="stands still")
-        sizes = (10.0**-digits for digits in range(6))
+        if not np.any(steps_s > 0) or np.median(steps_s) < 0:
+            return cls(1, 1, fault="does not rise")
+        sizes = [10.0**-n for n in range(6) if 10.0**-n < 1.01 * steps_s[steps_s > 0].min()]
         resolution_s = next(
             (s for s in sizes if np.all(abs((steps_s / s + 0.5) % 1 - 0.5) < 0.01)), 0
         )
-        clock = cls(float(np.median(np.maximum(steps_s, 0))), resolution_s)
+        clock = cls(float(np.median(steps_s[steps_s >= 0])), resolution_s)
         clock.step_s = float(steps_s[(steps_s <= clock._longest_s) & (steps_s >= 0)].mean())
         if resolution_s > _COARSEST_S or not clock.step_s:
-            clock.fault = "is too coarse"
+            clock.fault = "is too coarse, or not in its stated unit"
         return clock
 
     @property
@@ -57,7 +57,7 @@ class Clock:
         steps_s = _unwrapped(np.diff(times_s, prepend=self._last_s))
         shortest_s = min(0.7 * self.step_s, self.step_s - 1.01 * self.resolution_s)
         if (wrong := ~(steps_s >= max(shortest_s, 0))).any():
-            self.fault = f"is uneven, missing or falling on line {lines[wrong.argmax()]}"
+            self.fault = f"is uneven or falling on line {lines[wrong.argmax()]}"
             return
         gap, elapsed_s = steps_s > self._longest_s, self._elapsed_s + steps_s.cumsum()
         self.runs += [(elapsed_s[i], self._n_steps + int(i) + 1) for i in np.flatnonzero(gap)]

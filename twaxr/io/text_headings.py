@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from twaxr.errors import RecordError
 from twaxr.io.leads import is_ecg, is_other
-from twaxr.io.text_cells import Kind, is_blank
+from twaxr.io.text_cells import Kind
 from twaxr.io.text_table import Table
 from twaxr.io.units import microvolts_per, seconds_per
 
@@ -22,6 +23,7 @@ _RATE = re.compile(
 )
 _STATED = re.compile(r"(?i)\W*(units?|lead)\s*[,;:=\t]\W*(.*?)\W*")
 _MAX_HEADING = 80
+_MOST_ROWS = 30  # above the values, that are searched for headings
 
 
 @dataclass(frozen=True)
@@ -39,18 +41,21 @@ class Heading:
 
 def headings_of(table: Table) -> list[Heading]:
     """One for each column. A row that names nothing known may name a patient, and is unused."""
-    lines = [(n, line) for n, line in enumerate(table.preamble, 1) if re.search(r"\w", line)]
-    rows = [_aligned(table, line) for _, line in lines[-2:]]
-    if rows and _has_values(table, lines[-1][1]) and not _RATE.search(lines[-1][1]):
-        raise misfit(lines[-1][0])
-    units = [""] * len(table.kinds)
-    if rows and _are_units(rows[-1]):
-        units = [cell.strip("()[]") for cell in rows.pop()]
-    named = [_split(cell) for cell in rows[-1]] if rows else []
-    if not any(map(_is_known, named)):
-        named = [Heading()] * len(units)
+    texts = (normalize("NFKC", line) for line in table.preamble)
+    lines = {n: line for n, line in enumerate(texts, 1) if re.search(r"\w", line)}
+    rows = {n: _aligned(table, lines[n]) for n in list(lines)[-_MOST_ROWS:]}
+    of_values = [n for n, row in rows.items() if _has_values(table, row, lines[n])]
+    of_units = [n for n, row in rows.items() if n not in of_values and _are_units(row)]
+    of_names = [n for n, r in rows.items() if n not in of_units and any(map(_is_known, r))]
+    first = max(of_names, key=lambda n: (n not in of_values, n), default=0)
+    named = [_split(cell) for cell in rows[first]] if first else [Heading()] * len(table.kinds)
+    last = max(first, *of_units, 0)
+    units = [cell.strip("()[]- ") for cell in rows[last]] if last > first else [""] * len(named)
+    for n in of_values:
+        if 0 < last < n and table.rows([lines[n]], n)[2]:
+            raise misfit(n)
 
-    stated = [_STATED.fullmatch(line[:_MAX_HEADING]) for _, line in lines]
+    stated = [_STATED.fullmatch(line[:_MAX_HEADING]) for line in lines.values()]
     values = [found[2] for found in stated if found]
     unit = next(filter(microvolts_per, values), "")
     lead = next(filter(is_ecg, values), "") if len(units) == 1 else ""
@@ -90,11 +95,10 @@ def _aligned(table: Table, line: str) -> list[str]:
     return [""] * width
 
 
-def _has_values(table: Table, line: str) -> bool:
-    """Whether it is a faulty row of values, and no heading."""
-    kinds = [table.dialect.read(cell)[0] for cell in table.dialect.cells(line)]
-    n_above = sum(not is_blank(above) for above in table.preamble)
-    return n_above > 1 and len(kinds) == len(table.kinds) and kinds[0] == Kind.NUMBER
+def _has_values(table: Table, cells: list[str], line: str) -> bool:
+    """Whether it is a row of values, perhaps a faulty one."""
+    kinds = {table.dialect.read(cell)[0] for cell in cells}
+    return bool(kinds & {Kind.NUMBER, Kind.CLOCK}) and not _RATE.search(line[:200])
 
 
 def _are_units(cells: list[str]) -> bool:
@@ -120,6 +124,7 @@ def _is_unit(text: str) -> bool:
     return bool(microvolts_per(text) or seconds_per(text))
 
 
-def _is_known(heading: Heading) -> bool:
+def _is_known(cell: str) -> bool:
+    heading = _split(cell)
     tests = is_ecg, is_other, _PLAIN_NAME.fullmatch
     return _is_unit(heading.unit) or heading.tells_time or any(t(heading.name) for t in tests)

@@ -16,6 +16,7 @@ from twaxr.schema import Array
 _DIALECTS = [Dialect(*pair) for pair in product(("\t", ";", "|", ",", None), ".,")]
 _SAMPLE_LINES = 300
 _STEADY_LINES = 10  # the body begins where this many in a row fit
+_SEPARATED = re.compile(r"[;|]|\..*,|,.*[,.]|,\D")  # a cell that is several
 _GROUPED = re.compile(r"[-+]?[1-9]\d?[.,]\d{3}")
 
 
@@ -68,19 +69,18 @@ class Table:
     def _plain_rows(self, lines: list[str]) -> Array:
         """The usual case, a column at a time. Raises a `ValueError` on anything else."""
         separator, width = self.dialect.separator, len(self.kinds)
-        rows = [line.split(separator) for line in lines]
-        if set(map(len, rows)) != {width}:
+        if {len(line.split(separator)) for line in lines} != {width}:
             raise ValueError
-        values = np.full((len(rows), width), np.nan)
-        for index, (kind, column) in enumerate(
-            zip(self.kinds, zip(*rows, strict=True), strict=True)
-        ):
+        cells = (separator or " ").join(lines).split(separator)
+        values = np.full((len(lines), width), np.nan)
+        for index, kind in enumerate(self.kinds):
+            column = cells[index::width]
             if kind == Kind.CLOCK:
                 values[:, index] = list(map(clock_seconds, column))
-            elif kind != Kind.TEXT and any(column):
+            elif kind != Kind.TEXT:
                 text = self.dialect.with_points("\n".join(column)).replace('"', "")
-                values[:, index] = list(map(float, text.split("\n")))
-            elif kind == Kind.TEXT and '"' in "".join(column):
+                values[:, index] = [float(cell or "nan") for cell in text.split("\n")]
+            elif any(cell.count('"') % 2 for cell in column):  # a quoted separator
                 raise ValueError
         return values
 
@@ -107,11 +107,12 @@ def _of_usual_width(rows: list[list[str]]) -> list[list[str]]:
 def _fitness(dialect: Dialect, sample: list[str]) -> tuple[float, int]:
     """The share of the cells that are values, and for a tie their number."""
     rows = _of_usual_width([dialect.cells(line) for line in sample])
-    cells = [cell for row in rows for cell in row]
-    # A whole line may hold a clock, and then passes for one.
-    n_values = sum(dialect.read(cell)[0] == Kind.NUMBER for cell in cells)
-    n_text = sum(dialect.read(cell)[0] == Kind.TEXT for cell in cells)
-    return n_values / max(n_values + n_text, 1) * len(rows), n_values
+    if not dialect.separator and all(any(map(_SEPARATED.search, row)) for row in rows):
+        return 0, 0
+    counts = Counter(dialect.read(cell)[0] for row in rows for cell in row)
+    # A whole line that holds a clock passes for one.
+    n_values = counts[Kind.NUMBER] and counts[Kind.NUMBER] + counts[Kind.CLOCK]
+    return n_values / max(n_values + counts[Kind.TEXT], 1) * len(rows), n_values
 
 
 def _kind_of(dialect: Dialect, column: tuple[str, ...]) -> Kind:
