@@ -156,6 +156,16 @@ def test_the_demo_finds_what_it_simulated(tmp_path):
     assert contents(tmp_path) == before
 
 
+def test_the_bare_demo_keeps_its_report_and_can_be_repeated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for _ in range(2):
+        done = call("demo")
+        assert (done.exit_code, "open twaxr-demo/report.html" in done.stdout) == (0, True)
+    (tmp_path / "twaxr-demo/report.html").unlink()
+    assert call("report", "twaxr-demo").stdout == "twaxr-demo/report.html\n"
+    assert (tmp_path / "twaxr-demo/report.html").exists()
+
+
 def test_progress_is_shown_on_a_terminal(database, tmp_path):
     terminal = os.environ | {"TTY_COMPATIBLE": "1", "TERM": "xterm"}
     done = python("-m", "twaxr", "analyze", database / "plain", "-o", tmp_path, env=terminal)

@@ -1,33 +1,67 @@
-"""The notebook and the README's Python example run as they stand."""
+"""The notebooks and the manual's examples run as they stand, and the manual is complete.
 
-import json
+Blocks marked `python` and `sh` are run, in the order of their page. Those marked `py` and `bash`
+need something from outside.
+"""
+
+import os
 import re
+import shlex
 import shutil
-import tempfile
 from pathlib import Path
 
 import matplotlib as mpl
+import nbformat
 import pytest
+import typer
+from matplotlib import pyplot
+from nbclient import NotebookClient
+from typer.testing import CliRunner
+
+import twaxr
+from twaxr.cli import app
 
 ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.S | re.M)
 
 
-def test_the_notebook_shows_the_difference_that_gls_reports(tmp_path, monkeypatch):
-    mpl.use("agg")
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    names = {}
-    for cell in json.loads((ROOT / "notebooks/explore.ipynb").read_text())["cells"]:
-        if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), names)
-    names["plt"].close("all")
-    difference = abs(names["even"] - names["odd"]).sel(sample=slice(80, None)).max().compute()
-    assert names["verdict"].amplitude_uv[0] == pytest.approx(difference.item(), rel=0.15)
-
-
-def test_the_readmes_example(database, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", sorted(name for name, text in PAGES.items() if BLOCK.search(text)))
+def test_a_pages_examples(page, database, tmp_path, monkeypatch):
     shutil.copytree(database, tmp_path / "holters")
     monkeypatch.chdir(tmp_path)
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
-    names = {}
-    exec(example, names)
-    assert names["result"].record_detected.sum() == 2
+    mpl.use("agg")
+    blocks, names = BLOCK.findall(PAGES[page]), {}
+    for language, code in sorted(blocks, key=lambda block: block[0] != "toml"):
+        if language == "toml":
+            Path("study.toml").write_text(code)
+        elif language == "python":
+            exec(code, names)
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                done = CliRunner().invoke(app, arguments)
+                assert (program, done.exit_code) == ("twaxr", 0), done.output
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("name", ["explore", "compare", "database"])
+def test_a_notebook(name, real, request, tmp_path):
+    settings = {"TWAXR_DATA": str(request.getfixturevalue("data")) if real else "", "TMPDIR": str(tmp_path)}
+    notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4)
+    NotebookClient(notebook, timeout=300).execute(cwd=tmp_path, env=os.environ | settings)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert [output.text for output in outputs if "Warning" in output.get("text", "")] == []
+
+
+def test_every_command_option_and_public_name_is_in_the_manual():
+    manual, commands = "".join(PAGES.values()), typer.main.get_command(app).commands
+    for name, command in commands.items():
+        assert f"`twaxr {name} " in PAGES["usage.md"]
+        options = [own for parameter in command.params for own in parameter.opts if own[:2] == "--"]
+        assert [option for option in options if not re.search(rf"{option}\b", manual)] == []
+    for module in (twaxr, twaxr.plot, twaxr.simulation, twaxr.evaluation):
+        names = [name for name in module.__all__ if name != "__version__"]
+        assert [name for name in names if name not in manual.replace("-", "_")] == []

@@ -22,7 +22,7 @@ from twaxr.store.location import Location
 
 resource = pytest.importorskip("resource")
 
-RESULTS = {"results.nc", "records.csv", "windows.csv", "episodes.csv"}
+RESULTS = {"results.nc", "report.html", "records.csv", "windows.csv", "episodes.csv"}
 
 
 def names_in(folder):

@@ -40,6 +40,10 @@ def test_results_of_format_1_give_their_tables(format1):
     assert result.twa.episodes().lead.tolist() == ["V5"]
 
 
+def test_results_of_format_1_give_their_report(format1):
+    assert '"lead":"V5"' in twaxr.write_report(format1).read_text("utf-8")
+
+
 def test_what_is_written_today_is_still_format_1(format1, analysed):
     def declared(ds):
         return {name: (v.dims, v.dtype.kind, v.attrs.get("units")) for name, v in ds.items()}

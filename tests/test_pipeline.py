@@ -17,7 +17,7 @@ QUICK = {"alpha": 0.05, "shuffles": 19, "window_s": 60}
 
 
 def test_whether_how_large_when_and_in_which_lead(analysed):
-    assert {path.name for path in analysed.iterdir()} == {"beats.zarr", "results.nc", *TABLES}
+    assert {path.name for path in analysed.iterdir()} == {"beats.zarr", "results.nc", "report.html", *TABLES}
     records = pd.read_csv(analysed / "records.csv", index_col="record")
     assert records.status.to_dict() == {
         "brief": "inconclusive",
@@ -54,7 +54,8 @@ def all_methods(analysed, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Location, "read", counted)
         patch.setattr(batches, "_BATCH_RECORDS", 1)
-        twaxr.analyze(analysed / "beats.zarr", out, method="all", parameters=QUICK)
+        twaxr.analyze(analysed / "beats.zarr", out, method="all", parameters=QUICK, report=False)
+    twaxr.write_report(out, store=analysed / "beats.zarr")
     return out, [key for key in read if "/ecg/c/" in key]
 
 

@@ -1,6 +1,7 @@
 """Find and measure T-wave alternans in whole ECG databases, with xarray and Dask.
 
-The names listed in `__all__` and the `twa` accessor are the public interface. Modules are not.
+The names listed in `__all__` and the `twa` accessor are the public interface, as are those in
+the `__all__` of `evaluation`, `plot` and `simulation`. Other modules are not.
 """
 
 from importlib import import_module
@@ -12,6 +13,7 @@ from twaxr._version import __version__
 from twaxr.errors import StoreError, TwaxrError, UsageError
 
 if TYPE_CHECKING:
+    from twaxr import evaluation, plot, simulation
     from twaxr.arrays import from_array
     from twaxr.ingestion import ingest
     from twaxr.io.physionet import fetch
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from twaxr.methods.spectral import spectral
     from twaxr.pipeline import analyze
     from twaxr.projections.project import project
+    from twaxr.reporting import write_report
     from twaxr.segments.kl import kl_basis, kl_series
     from twaxr.store.read import open_store
 
@@ -40,6 +43,7 @@ __all__ = [
     "capon",
     "correlation",
     "demodulation",
+    "evaluation",
     "fastica_llr",
     "fetch",
     "from_array",
@@ -56,9 +60,12 @@ __all__ = [
     "open_store",
     "pca_llr",
     "pica_llr",
+    "plot",
     "project",
+    "simulation",
     "spectral",
     "srm_llr",
+    "write_report",
 ]
 
 # The scientific stack takes seconds to import, and `twaxr --help` needs none of it. So functions
@@ -69,6 +76,7 @@ _HOMES = {  # of all but the methods
     "from_array": "arrays",
     "ingest": "ingestion",
     "open_store": "store.read",
+    "write_report": "reporting",
     "project": "projections.project",
     **dict.fromkeys(("kl_basis", "kl_series"), "segments.kl"),
 }
@@ -77,6 +85,8 @@ _HOMES = {  # of all but the methods
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'twaxr' has no attribute {name!r}")
+    if name in ("evaluation", "plot", "simulation"):
+        return import_module(f"twaxr.{name}")
     return getattr(import_module(f"twaxr.{_HOMES.get(name, 'methods.registry')}"), name)
 
 

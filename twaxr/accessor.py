@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 import xarray as xr
 
+from twaxr import plot
 from twaxr.methods.beatquency import beatquency
 from twaxr.methods.capon import capon, kl_capon
 from twaxr.methods.correlation import correlation
@@ -21,27 +22,65 @@ from twaxr.projections.project import project
 from twaxr.report.tables import episodes_table, records_table, windows_table
 from twaxr.segments.kl import kl_basis, kl_series
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Options = ParamSpec("Options")
 Result = TypeVar("Result")
 
 
 def _bound(
     function: Callable[Concatenate[xr.Dataset, Options], Result],
-) -> Callable[Concatenate["TwaAccessor", Options], Result]:
+) -> Callable[Concatenate["_Holder", Options], Result]:
     """A function of a Dataset as a method, with its signature and docstring."""
 
     @wraps(function)
-    def method(self: "TwaAccessor", /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
+    def method(self: "_Holder", /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
         return function(self._ds, *args, **kwargs)
 
     return method
 
 
-class TwaAccessor:
-    """`ds.twa`: methods on a Dataset of beats, and tables of a method's result."""
-
+class _Holder:
     def __init__(self, ds: xr.Dataset) -> None:
         self._ds = ds
+
+
+class PlotAccessor(_Holder):
+    """`ds.twa.plot`: the functions of `twaxr.plot`."""
+
+    even_odd = _bound(plot.even_odd)
+    difference = _bound(plot.difference)
+    strip = _bound(plot.strip)
+    leads = _bound(plot.leads)
+    spectrum = _bound(plot.spectrum)
+    beat_map = _bound(plot.beat_map)
+
+    course = _bound(plot.course)
+    against_rate = _bound(plot.against_rate)
+    methods = _bound(plot.methods)
+    weights = _bound(plot.weights)
+
+    def __call__(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw `even_odd` for beats, `course` for a result, and otherwise what fits."""
+        if "ecg" in self._ds:
+            return self.even_odd(ax=ax)
+        if "detector" in self._ds.dims:
+            return self.methods(ax=ax)
+        return (
+            self.weights(ax=ax)
+            if "projection" in self._ds.attrs and "episode" not in self._ds
+            else self.course(ax=ax)
+        )
+
+
+class TwaAccessor(_Holder):
+    """`ds.twa`: methods on a Dataset of beats, tables of a method's result, and plots of both."""
+
+    @property
+    def plot(self) -> PlotAccessor:
+        """Pictures of this Dataset."""
+        return PlotAccessor(self._ds)
 
     gls = _bound(gls)
     spectral = _bound(spectral)

@@ -25,7 +25,7 @@ def run_in_batches(
     methods: dict[str, Method],
     ds: xr.Dataset,
     slots: Array,
-    out: Path,
+    aside: Path,
     workers: int | None,
     progress: bool,
 ) -> pd.DataFrame:
@@ -44,7 +44,7 @@ def run_in_batches(
 
     rows = []
     with (
-        result_writer(out, ds["record"].values[slots], widest) as writer,
+        result_writer(aside, ds["record"].values[slots], widest) as writer,
         progress_bar("Analysing", int(n_beats.sum()), progress) as advance,
     ):
         for run in _runs(n_beats, has_lead, scale * _BATCH_RECORDS, lead_beats):

@@ -6,8 +6,8 @@ from twaxr.ingestion import inspect_records
 from twaxr.io.leads import in_clinical_order
 from twaxr.io.recording import Request
 from twaxr.io.sources import find_records
-from twaxr.pipeline import STORE_NAME
 from twaxr.record_job import Settings
+from twaxr.report.files import STORE_NAME
 from twaxr.store.catalogue import as_dataset
 from twaxr.store.location import Location
 from twaxr.store.read import open_all_records

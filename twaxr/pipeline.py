@@ -16,12 +16,11 @@ from twaxr.io.recording import Request
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
 from twaxr.parameters import Parameters, checked_methods
 from twaxr.record_job import Settings
-from twaxr.report.files import RESULT_FILES, check_output
+from twaxr.report.files import RESULT_FILES, STORE_NAME, check_output, written_aside
+from twaxr.report.page import write_page
 from twaxr.store.location import Location, is_url
 from twaxr.store.lock import locked
 from twaxr.store.read import open_all_records, unfinished
-
-STORE_NAME = "beats.zarr"
 
 
 def analyze(
@@ -41,13 +40,14 @@ def analyze(
     units: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    report: bool = True,
     overwrite: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Find alternans in recordings, as the command ``twaxr analyze`` does.
 
-    Writes beats.zarr, results.nc, records.csv, windows.csv and episodes.csv into `out`. A record
-    that cannot be read gets a row with the reason, and does not stop the others.
+    Writes beats.zarr, results.nc, report.html, records.csv, windows.csv and episodes.csv into
+    `out`. A record that cannot be read gets a row with the reason, and does not stop the others.
 
     Parameters
     ----------
@@ -68,6 +68,8 @@ def analyze(
         A TOML file of the same form. The arguments above take precedence over it.
     annotator, baseline, leads, fs, units, workers, scheduler
         As in `ingest`.
+    report : bool, default True
+        Write report.html too.
     overwrite : bool, default False
         Replace the results and the store of an earlier run in `out`.
     progress : bool, default False
@@ -107,7 +109,11 @@ def analyze(
                 _failing(ds, errors != "", errors),
                 ds.indexes["record"].get_indexer(pd.Index(records)),
             )
-        return run_in_batches(methods, ds, slots, out, workers, progress)
+        with written_aside(out, RESULT_FILES) as aside:
+            verdicts = run_in_batches(methods, ds, slots, aside, workers, progress)
+            if report:
+                write_page(aside, aside / "results.nc", ds, progress)
+    return verdicts
 
 
 def _output_folder(out: PathLike) -> Path:

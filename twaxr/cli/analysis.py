@@ -1,8 +1,6 @@
 """The commands that find alternans, and the list of methods."""
 
-from contextlib import nullcontext
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -63,11 +61,9 @@ def analyze(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
-    no_report: Annotated[
-        bool, Option("--no-report", help="Write data files only. No HTML report exists yet.")
-    ] = False,
+    no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
 ) -> None:
-    """Find alternans, and write a store, results.nc and three tables.
+    """Find alternans, and write a store, results.nc, three tables and a report.
 
     Exit status: 0 if every record was read, 1 if some were not, 2 for a wrong call.
     """
@@ -91,11 +87,24 @@ def analyze(
             units=units,
             workers=workers,
             scheduler=scheduler,
+            report=not no_report,
             overwrite=overwrite,
             progress=True,
         )
         print_verdicts(records, out)
     raise typer.Exit(int((records["status"] == "error").any()))
+
+
+def report(
+    out: Annotated[str, Argument(metavar="DIR", help="The output folder of analyze.")],
+    store: Annotated[
+        str | None,
+        Option("--store", metavar="STORE", help="The store that was analysed. Default: DIR's own."),
+    ] = None,
+) -> None:
+    """Write report.html for earlier results."""
+    with errors_in_words():
+        typer.echo(twaxr.write_report(out, store=store, progress=True))
 
 
 def methods(
@@ -110,13 +119,16 @@ def methods(
 
 def demo(
     out: Annotated[
-        Path | None, Option("-o", "--out", metavar="DIR", help="Keep the files in this folder.")
+        Path | None, Option("-o", "--out", metavar="DIR", help="Default: twaxr-demo.")
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Analyse simulated records, and print found beside true."""
-    with errors_in_words(), nullcontext(out) if out else TemporaryDirectory() as folder:
+    """Analyse simulated records, print found beside true, and write the report."""
+    with errors_in_words():
         from twaxr.demo import run_demo
         from twaxr.report.terminal import print_comparison
 
-        print_comparison(run_demo(Path(folder), overwrite), out)
+        if out is None:  # so that the bare command can be repeated
+            out = Path("twaxr-demo")
+            overwrite |= (out / "simulated").is_dir()
+        print_comparison(run_demo(out, overwrite), out)

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,8 +16,11 @@ from twaxr.report.tables import episodes_table, records_table, windows_table
 from twaxr.schema import WINDOW_VARIABLES, Array, coordinates
 
 # records.csv goes into place last: where it is, the others are.
-RESULT_FILES = ("results.nc", "windows.csv", "episodes.csv", "records.csv")
+RESULT_FILES = ("results.nc", "windows.csv", "episodes.csv", "report.html", "records.csv")
+REPORT = "report.html"
+STORE_NAME = "beats.zarr"
 
+_GENERATOR = b'<meta name="generator" content="twaxr">'
 _ASIDE = ".twaxr-partial"
 _FORMULA = re.compile(r"[\t\r]|\s*[-+=@]")
 _TABLES = {"windows": windows_table, "episodes": episodes_table, "records": records_table}
@@ -42,17 +45,19 @@ def check_output(out: Path, overwrite: bool) -> None:
             f"{out} already holds {', '.join(path.name for path in present)}; "
             "choose another folder, or replace them with --overwrite (overwrite=True)."
         )
-    if others := [path for path in present if not _is_ours(path)]:
+    if others := [path for path in present if not is_ours(path)]:
         raise UsageError(f"twaxr did not write {others[0]}; move it, or choose another output.")
 
 
-def _is_ours(path: Path) -> bool:
+def is_ours(path: Path) -> bool:
+    """Whether twaxr wrote a result file."""
     if not path.is_file():
         return False
     if path.suffix == ".nc":
         return "twaxr_result_format" in attribute_names(path)
     with path.open("rb") as file:
-        return file.read(64).startswith(b"record,method,")
+        start = file.read(256)
+    return _GENERATOR in start if path.suffix == ".html" else start.startswith(b"record,method,")
 
 
 class ResultWriter:
@@ -70,7 +75,7 @@ class ResultWriter:
 
     def write_block(self, method: str, block: xr.DataArray, first_window: int) -> None:
         """Write a part of a waveform or a spectrum. Any thread may call this."""
-        with _in_words(self._folder):
+        with writing_into(self._folder):
             self._netcdf.write_block(method, block, first_window)
 
     def append(self, results: dict[str, xr.Dataset]) -> pd.DataFrame:
@@ -79,7 +84,7 @@ class ResultWriter:
             name: pd.concat(map(table, results.values()), ignore_index=True)
             for name, table in _TABLES.items()
         }
-        with _in_words(self._folder):
+        with writing_into(self._folder):
             for name, table in tables.items():
                 path = self._folder / f"{name}.csv"
                 _without_formulas(_rounded(table)).to_csv(
@@ -124,41 +129,50 @@ class ResultWriter:
 
 
 @contextmanager
-def result_writer(
-    out: Path, records: Array, widest: dict[str, xr.Dataset]
-) -> Iterator[ResultWriter]:
-    """Write the result files aside, and move them into `out` once they are whole.
-
-    `widest` is each method's lazy result for the longest record, with all the leads.
-    """
+def written_aside(out: Path, names: Sequence[str]) -> Iterator[Path]:
+    """Yield a folder whose files, once whole, take the place of those `names` in `out`."""
     aside = out / _ASIDE
     shutil.rmtree(aside, ignore_errors=True)
     try:
-        with _in_words(aside):
+        with writing_into(aside):
             aside.mkdir(parents=True)
-            netcdf = ResultFile(aside / "results.nc")
-        try:
-            with _in_words(aside):
-                writer = ResultWriter(aside, netcdf, records, widest)
-            yield writer
-        except BaseException:
-            with suppress(OSError, RuntimeError):  # the first error is the one to tell
-                netcdf.close()
-            raise
-        with _in_words(aside):
-            netcdf.close()
-            (out / RESULT_FILES[-1]).unlink(missing_ok=True)
-            for name in RESULT_FILES:
-                (aside / name).replace(out / name)
+        yield aside
+        with writing_into(aside):
+            (out / names[-1]).unlink(missing_ok=True)
+            for name in names:
+                if (aside / name).exists():
+                    (aside / name).replace(out / name)
+                else:
+                    (out / name).unlink(missing_ok=True)
     finally:
         shutil.rmtree(aside, ignore_errors=True)
 
 
 @contextmanager
-def _in_words(aside: Path) -> Iterator[None]:
+def result_writer(
+    aside: Path, records: Array, widest: dict[str, xr.Dataset]
+) -> Iterator[ResultWriter]:
+    """`widest` is each method's lazy result for the longest record, with all the leads."""
+    with writing_into(aside):
+        netcdf = ResultFile(aside / "results.nc")
+    try:
+        with writing_into(aside):
+            writer = ResultWriter(aside, netcdf, records, widest)
+        yield writer
+    except BaseException:
+        with suppress(OSError, RuntimeError):  # the first error is the one to tell
+            netcdf.close()
+        raise
+    with writing_into(aside):
+        netcdf.close()
+
+
+@contextmanager
+def writing_into(aside: Path) -> Iterator[None]:
+    """Explain a failure to write into that folder."""
     try:
         yield
-    except (OSError, RuntimeError) as error:  # all that netCDF says of a full disk is "HDF error"
+    except (OSError, RuntimeError) as error:  # netCDF calls a full disk an "HDF error"
         cause = getattr(error, "strerror", None) or error
         raise TwaxrError(
             f"The results cannot be written into {aside.parent} ({cause}); if its disk is full, "

@@ -49,8 +49,8 @@ Record = dict[str, Any]
 
 def records_table(result: xr.Dataset) -> pd.DataFrame:
     """One row per record."""
-    result = _loaded(result)
-    rows = [_record_row(record, result.attrs) for record in _records(result)]
+    result = loaded(result)
+    rows = [_record_row(record, result.attrs) for record in each_record(result)]
     table = pd.DataFrame(rows, columns=list(RECORD_COLUMNS)).astype(RECORD_COLUMNS)
     everything = np.ones(len(table), bool)
     return table.assign(**_own_columns(result, ("record",), everything, table["status"] != "ok"))
@@ -58,14 +58,14 @@ def records_table(result: xr.Dataset) -> pd.DataFrame:
 
 def episodes_table(result: xr.Dataset) -> pd.DataFrame:
     """One row per episode."""
-    records = _records(_loaded(result))
+    records = each_record(loaded(result))
     rows = [row for record in records for row in _episode_rows(record, result.attrs["method"])]
     return pd.DataFrame(rows, columns=list(EPISODE_COLUMNS)).astype(EPISODE_COLUMNS)
 
 
 def windows_table(result: xr.Dataset) -> pd.DataFrame:
     """One row per window, refused ones too."""
-    result = _loaded(result)
+    result = loaded(result)
     real = result["status"].values != WindowStatus.PADDING
     values = {name: v.values[real] for name, v in result.items() if "window" in v.dims}
     refused = values["status"] != WindowStatus.OK
@@ -88,7 +88,7 @@ def windows_table(result: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _loaded(result: xr.Dataset) -> xr.Dataset:
+def loaded(result: xr.Dataset) -> xr.Dataset:
     """What the tables need of a result, computed, with all its dimensions in the usual order."""
     if "method" not in result.attrs or "p_value" not in result:
         raise UsageError("Tables are made from a method's result; use ds.twa.gls().twa.records().")
@@ -130,7 +130,8 @@ def _own_columns(
     return columns
 
 
-def _records(result: xr.Dataset) -> Iterator[Record]:
+def each_record(result: xr.Dataset) -> Iterator[Record]:
+    """The records of a `loaded` result, with each window's largest `lead`."""
     if ((result["status"] == WindowStatus.OK).sum("window") != result["n_judged_windows"]).any():
         raise UsageError(f"This result lacks windows that its verdicts rest on. {_WHOLE}")
     variables = {str(name): v.values for name, v in result.variables.items() if "record" in v.dims}

@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from twaxr.errors import printable
+from twaxr.report.files import REPORT
 from twaxr.report.tables import RECORD_COLUMNS
 from twaxr.store.layout import FORMAT_KEY
 from twaxr.store.read import unfinished
@@ -36,7 +37,8 @@ def print_verdicts(records: pd.DataFrame, out: str) -> None:
             f"{method}: alternans in {own['detected'].sum()} of {len(own)} records; "
             f"{count.get('inconclusive', 0)} inconclusive, {count.get('error', 0)} not read."
         )
-    _print_line(f"Results are in {out}")
+    report = Path(out, REPORT)
+    _print_line(f"Results are in {out}" + f"; to see the beats, open {report}" * report.exists())
 
 
 def print_store(ds: xr.Dataset, source: str, max_rows: int | None = MAX_ROWS) -> None:
@@ -66,7 +68,7 @@ def print_store(ds: xr.Dataset, source: str, max_rows: int | None = MAX_ROWS) ->
     _print_line(f"{source}: {totals}; {(facts['error'] != '').sum()} not read.")
 
 
-def print_comparison(records: pd.DataFrame, out: Path | None) -> None:
+def print_comparison(records: pd.DataFrame, out: Path) -> None:
     """The demo's results beside its truth."""
     rows = [
         (
@@ -83,7 +85,7 @@ def print_comparison(records: pd.DataFrame, out: Path | None) -> None:
     ]
     pairs = [f"{side}\n{what}" for what in ("uV", "lead", "span") for side in ("true", "found")]
     _print_table(("record", "alternans", *pairs), rows)
-    _print_line(f"Records and results are in {out}" if out else "Add -o DIR to keep the files.")
+    _print_line(f"To see the beats, open {out / REPORT}")
 
 
 def _print_each(records: pd.DataFrame) -> None:

@@ -1,0 +1,163 @@
+"""The report: its file, and the page as a browser shows it."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import twaxr
+from tests.conftest import DATABASE
+from tests.helpers import contents, write_record
+
+HOSTILE = "<img src=x onerror=alert(1)>&amp;"
+HOSTILE_LEAD = "</script><b>x"
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@pytest.fixture(scope="module")
+def out(database, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    signal = DATABASE["site2/alternans"].signal()[:, 1:]
+    header = write_record(folder / "more", "r", signal, 500, ("V2", HOSTILE_LEAD))
+    header.rename(header.with_stem(HOSTILE))
+    write_record(folder / "more", "flat", 0 * signal)
+    (folder / "more/broken.hea").touch()
+    twaxr.analyze([database, folder / "more"], folder, method=["gls", "demodulation"])
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (
+        program := next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    ):
+        pytest.skip("needs chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+
+
+@pytest.fixture
+def page(browser, out):
+    """It must load nothing but itself, and raise no error."""
+    page, faults = browser.new_page(offline=True), []
+    for event in ("pageerror", "console", "dialog"):
+        page.on(event, lambda fault: faults.append(fault))
+    page.on("request", lambda r: r.url.endswith("report.html") or faults.append(r.url))
+    page.goto((out / "report.html").as_uri())
+    yield page
+    page.close()
+    assert faults == []
+
+
+def panels(out):
+    text = (out / "report.html").read_text("utf-8")
+    found = map(
+        json.loads, re.findall(r'<script type="application/json"[^>]*>(.*?)</script>', text)
+    )
+    return {panel["record"]: panel for panel in found}
+
+
+def column(page, number):
+    return page.locator(f"#records tbody tr:visible td:nth-child({number})").all_inner_texts()
+
+
+def show(page, record):
+    page.get_by_role("link", name=record, exact=True).click()
+    expect(page.locator("#record h2")).to_have_text(record)
+    return page.locator("#record h3").all_inner_texts()
+
+
+def test_the_beats_are_those_of_the_peak(out):
+    beats = panels(out)["long"]["beats"]
+    assert 2150 < beats["span_s"][0] < beats["span_s"][1] < 2300
+    st_t = slice(*beats["st_t"])
+    plain, fitted = np.array(beats["difference"][0][st_t]), np.array(beats["waveform"][st_t])
+    assert abs(plain).max() == pytest.approx(60, rel=0.2)
+    assert np.corrcoef(plain, fitted)[0, 1] > 0.95
+    assert np.argmax(beats["spectrum"][12:]) + 13 == beats["spectrum_beats"] / 2
+
+
+def test_a_long_course_is_thinned_and_keeps_its_peak(out):
+    course = panels(out)["long"]["methods"][1]
+    assert len(course["time_s"]) <= 600 < course["n_windows"]
+    assert 2150 < course["time_s"][np.nanargmax(np.array(course["course_uv"], float))] < 2300
+
+
+def test_it_opens_on_the_largest_alternans_with_every_picture(page):
+    expect(page.locator("#summary")).to_contain_text("alternans in 3 of 7")
+    expect(page.locator("header")).to_contain_text("not a medical device")
+    expect(page.locator("footer")).to_contain_text(f"twaxr for the results {twaxr.__version__}")
+    expect(page.locator("footer")).to_contain_text("window 64")
+    expect(page.locator("#record h2")).to_have_text("long")
+    titles = " ".join(page.locator("#record h3").all_inner_texts())
+    for words in (
+        "side by side",
+        "Over time",
+        "even and odd",
+        "magnified",
+        "ECG there",
+        "spectrum",
+    ):
+        assert words in titles
+    for path in page.locator("#record figure > svg").all():
+        assert path.bounding_box()["height"] > 100
+    page.get_by_role("button", name="demodulation").click()
+    expect(page.get_by_role("heading", name="Over time, by demodulation")).to_be_visible()
+
+
+def test_every_record_can_be_shown(page):
+    shown = {}
+    for record in column(page, 1):
+        shown[record] = len(show(page, record))
+        assert not re.search("NaN|undefined|Infinity|>null", page.locator("#record").inner_html())
+    assert shown["broken"] == shown["flat"] == 0 < shown["brief"] <= shown["plain"] < shown["long"]
+    show(page, "broken")
+    expect(page.locator("#record")).to_contain_text("broken.hea is empty")
+
+
+def test_sorting_and_filtering(page):
+    amplitude = page.get_by_role("button", name="Amplitude (µV)")
+    for order in (-1, 1):
+        amplitude.click()
+        values = column(page, 3)
+        assert values[3:] == [""] * 4
+        assert values[:3] == sorted(values[:3], key=lambda uv: order * float(uv))
+    page.get_by_role("searchbox").fill("INCONCLUSIVE")
+    assert sorted(column(page, 1)) == ["brief", "flat"]
+
+
+def test_names_stay_text(page):
+    assert f"Mean even and odd beat in {HOSTILE_LEAD}" in show(page, HOSTILE)
+    assert HOSTILE_LEAD in column(page, 4)
+    assert page.locator("img, td b, h3 b").count() == 0
+
+
+def test_a_report_made_later_is_the_same(out, tmp_path):
+    shutil.copy(out / "results.nc", tmp_path)
+    with pytest.raises(twaxr.UsageError, match="--store"):
+        twaxr.write_report(tmp_path)
+    report = twaxr.write_report(tmp_path, store=out / "beats.zarr")
+    assert report.read_text("utf-8") == (out / "report.html").read_text("utf-8")
+
+
+def test_other_beats_and_other_peoples_files_are_refused(out, analysed, tmp_path):
+    with pytest.raises(twaxr.UsageError, match="holds no results"):
+        twaxr.write_report(tmp_path)
+    shutil.copy(out / "results.nc", tmp_path)
+    with pytest.raises(twaxr.UsageError, match="does not hold the beats"):
+        twaxr.write_report(tmp_path, store=analysed / "beats.zarr")
+    (tmp_path / "report.html").write_text("mine")
+    before = contents(tmp_path)
+    with pytest.raises(twaxr.UsageError, match="did not write"):
+        twaxr.write_report(tmp_path, store=out / "beats.zarr")
+    assert contents(tmp_path) == before
+
+
+def test_no_report_leaves_no_stale_one(analysed, tmp_path):
+    out = shutil.copytree(analysed, tmp_path / "out")
+    assert (out / "report.html").exists()
+    twaxr.analyze(out / "beats.zarr", out, window=32, report=False, overwrite=True)
+    assert not (out / "report.html").exists()

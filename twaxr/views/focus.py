@@ -1,0 +1,55 @@
+"""Which beats of a record are worth a look, by a method's result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twaxr.report.tables import Record
+from twaxr.schema import WindowStatus
+from twaxr.views.excerpt import around
+
+NEEDED = (
+    "status",
+    "p_value",
+    "amplitude",
+    "first_beat",
+    "last_beat",
+    "start",
+    "end",
+    "peak_window",
+)
+OPTIONAL = ("onset", "offset", "n_reversals")
+
+_FEWEST_BEATS = 24
+_WITHOUT_WINDOW = 64
+
+
+@dataclass(frozen=True)
+class Focus:
+    """`window` is the position of the sustained peak, or else of the likeliest judged one."""
+
+    window: int | None
+    beats: range
+    reverses: bool = False
+
+    @classmethod
+    def of(cls, record: Record, bounds: range) -> "Focus":
+        """For a record whose beats have these numbers."""
+        judged = np.flatnonzero(record["status"] == WindowStatus.OK)
+        if not len(judged):
+            return cls(None, around(bounds, _WITHOUT_WINDOW, bounds))
+        ranked = np.lexsort(
+            [-record["amplitude"][judged], np.nan_to_num(record["p_value"][judged])]
+        )
+        at = int([*np.flatnonzero(record["window"] == record["peak_window"]), judged[ranked[0]]][0])
+        beats = record["first_beat"][at], record["last_beat"][at]
+        times_s = record["start"][at], record["end"][at]
+        if "onset" in record:  # beats without alternans would dilute it
+            on_s = (
+                np.fmax(record["onset"][at], times_s[0]),
+                np.fmin(record["offset"][at], times_s[1]),
+            )
+            beats = tuple(np.round(np.interp(on_s, times_s, beats)))
+        own = range(int(beats[0]), int(beats[1]) + 1)
+        reverses = "n_reversals" in record and record["n_reversals"][at] > 0
+        return cls(at, around(own, max(len(own), _FEWEST_BEATS), bounds), bool(reverses))
