@@ -22,6 +22,7 @@ import twaxr
 from benchmarks.accuracy import DAY_BEATS, noise_beats, run_sections
 from benchmarks.plain_methods import PLAIN, SHARE_RUN
 from benchmarks.throughput import peak_of_command
+from tests.browser import browser
 from twaxr.methods.registry import METHODS
 from twaxr.parallel import single_threaded_blas
 from twaxr.processes import worker_processes
@@ -144,6 +145,25 @@ def cluster() -> pd.DataFrame:
     return pd.DataFrame([row], columns=["beats_mb", "seconds", "client_mb", "workers_lost"])
 
 
+def report() -> pd.DataFrame:
+    """`twaxr report` for the results of `gls` on records of two leads."""
+    rows = {}
+    for n_records, n_beats in ((1, DAY_BEATS), (1000, 600)):
+        with TemporaryDirectory() as folder:
+            store = made_store(Path(folder, "beats.zarr"), n_records, n_beats, 2)
+            peak_of_command("analyze", store, "-o", folder, "--no-report")
+            figures = peak_of_command("report", folder)
+            rows[n_records, n_beats] = *figures, *opening(Path(folder, "report.html"))
+    return pd.DataFrame(rows.values(), list(rows), ["seconds", "peak_mb", "file_mb", "open_s"])
+
+
+def opening(page: Path) -> tuple[float, float]:
+    """A report's megabytes, and the seconds until Chromium has drawn its first record."""
+    with browser() as chromium:
+        tab = chromium.new_page(offline=True)
+        return page.stat().st_size / 1e6, seconds(lambda: tab.goto(page.as_uri()))
+
+
 def compiling() -> pd.DataFrame:
     """A short record with an empty cache of kernels, and again."""
     with TemporaryDirectory() as folder:
@@ -157,4 +177,4 @@ def compiling() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    run_sections(methods, graph, memory, cluster, compiling)
+    run_sections(methods, graph, memory, cluster, report, compiling)

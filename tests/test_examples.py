@@ -22,7 +22,9 @@ import twaxr
 from twaxr.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = {page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+PAGES = {
+    page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+}
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.S | re.M)
 
 
@@ -48,7 +50,10 @@ def test_a_pages_examples(page, database, tmp_path, monkeypatch):
 @pytest.mark.parametrize("real", [False, True])
 @pytest.mark.parametrize("name", ["explore", "compare", "database"])
 def test_a_notebook(name, real, request, tmp_path):
-    settings = {"TWAXR_DATA": str(request.getfixturevalue("data")) if real else "", "TMPDIR": str(tmp_path)}
+    settings = {
+        "TWAXR_DATA": str(request.getfixturevalue("data")) if real else "",
+        "TMPDIR": str(tmp_path),
+    }
     notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4)
     NotebookClient(notebook, timeout=300).execute(cwd=tmp_path, env=os.environ | settings)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

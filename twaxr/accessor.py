@@ -19,8 +19,8 @@ from twaxr.methods.matched_filter import matched_filter
 from twaxr.methods.mma import mma
 from twaxr.methods.spectral import spectral
 from twaxr.projections.project import project
-from twaxr.report.tables import episodes_table, records_table, windows_table
 from twaxr.segments.kl import kl_basis, kl_series
+from twaxr.tables import episodes_table, records_table, windows_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

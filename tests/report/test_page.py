@@ -6,15 +6,15 @@ import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import twaxr
+from tests.browser import PROGRAM, browser
 from tests.conftest import DATABASE
 from tests.helpers import contents, write_record
 
 HOSTILE = "<img src=x onerror=alert(1)>&amp;"
 HOSTILE_LEAD = "</script><b>x"
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @pytest.fixture(scope="module")
@@ -30,19 +30,17 @@ def out(database, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
-    if not (
-        program := next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-    ):
+def chromium():
+    if not PROGRAM:
         pytest.skip("needs chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET)
+    with browser() as started:
+        yield started
 
 
 @pytest.fixture
-def page(browser, out):
+def page(chromium, out):
     """It must load nothing but itself, and raise no error."""
-    page, faults = browser.new_page(offline=True), []
+    page, faults = chromium.new_page(offline=True), []
     for event in ("pageerror", "console", "dialog"):
         page.on(event, lambda fault: faults.append(fault))
     page.on("request", lambda r: r.url.endswith("report.html") or faults.append(r.url))

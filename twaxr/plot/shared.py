@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from twaxr.errors import UsageError
-from twaxr.report.tables import Record
+from twaxr.tables import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

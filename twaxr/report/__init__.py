@@ -1,1 +1,1 @@
-"""Results as people and other programs take them: tables, files and the terminal."""
+"""Result files, the HTML report, and output for the terminal."""

@@ -12,8 +12,8 @@ import xarray as xr
 
 from twaxr.errors import TwaxrError, UsageError
 from twaxr.report.netcdf import ResultFile, attribute_names
-from twaxr.report.tables import episodes_table, records_table, windows_table
 from twaxr.schema import WINDOW_VARIABLES, Array, coordinates
+from twaxr.tables import episodes_table, records_table, windows_table
 
 # records.csv goes into place last: where it is, the others are.
 RESULT_FILES = ("results.nc", "windows.csv", "episodes.csv", "report.html", "records.csv")

@@ -9,8 +9,8 @@ import xarray as xr
 from dask.base import compute
 from dask.delayed import delayed
 
-from twaxr.report.tables import RECORD_COLUMNS, each_record, episodes_table, loaded, records_table
 from twaxr.schema import SAMPLE_MS, Array
+from twaxr.tables import RECORD_COLUMNS, each_record, episodes_table, loaded, records_table
 from twaxr.views.course import Course
 from twaxr.views.excerpt import SPECTRUM_BEATS, STRIP_BEATS, Excerpt, around
 from twaxr.views.focus import Focus

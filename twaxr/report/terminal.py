@@ -13,9 +13,9 @@ from rich.text import Text
 
 from twaxr.errors import printable
 from twaxr.report.files import REPORT
-from twaxr.report.tables import RECORD_COLUMNS
 from twaxr.store.layout import FORMAT_KEY
 from twaxr.store.read import unfinished
+from twaxr.tables import RECORD_COLUMNS
 
 MAX_ROWS = 40
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twaxr.report.tables import Record
 from twaxr.schema import Array, WindowStatus
+from twaxr.tables import Record
 
 Stretch = tuple[float, float, str]
 """Its start and end in seconds, and what holds in it."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twaxr.report.tables import Record
 from twaxr.schema import WindowStatus
+from twaxr.tables import Record
 from twaxr.views.excerpt import around
 
 NEEDED = (

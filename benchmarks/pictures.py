@@ -1,0 +1,34 @@
+"""Draw the pictures of the README and of docs/report.md.
+
+python -m benchmarks.pictures
+
+Needs the QT Database in the folder TWAXR_DATA, and chromium.
+"""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import matplotlib.pyplot as plt
+
+import twaxr
+from benchmarks.cases import data
+from tests.browser import browser
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+RECORDS = ("sel16265", "sele0409", "sele0606", "sele0704")
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as out, browser() as chromium:
+        twaxr.analyze([data("qtdb") / name for name in RECORDS], out, method=["gls", "spectral"])
+        ds = twaxr.open_store(Path(out, "beats.zarr")).sel(record="sele0409")
+        result = ds.twa.gls().compute()
+        figure, (left, right) = plt.subplots(
+            1, 2, figsize=(11, 3.3), width_ratios=(3, 2), layout="constrained"
+        )
+        result.twa.plot.course(ax=left)
+        ds.twa.plot.difference(result, ax=right)
+        figure.savefig(IMAGES / "alternans.png", dpi=90)
+
+        page = chromium.new_page(viewport={"width": 1100, "height": 1180}, offline=True)
+        page.goto(Path(out, "report.html").as_uri())
+        page.screenshot(path=IMAGES / "report.png")
