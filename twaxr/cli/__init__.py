@@ -8,7 +8,9 @@ from typer import Option
 
 import twaxr
 from twaxr.cli.analysis import analyze, demo, methods
+from twaxr.cli.ischaemia import ischaemia
 from twaxr.cli.recordings import fetch, info, ingest
+from twaxr.cli.simulate import simulate
 
 app = typer.Typer(
     help="Find and measure T-wave alternans in ECG recordings.",
@@ -21,7 +23,7 @@ app = typer.Typer(
 
 _OWN_PROCESS = "own process"
 
-for command in (analyze, ingest, info, methods, fetch, demo):
+for command in (analyze, ingest, info, methods, simulate, ischaemia, fetch, demo):
     app.command()(command)
 
 

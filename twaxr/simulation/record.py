@@ -1,13 +1,14 @@
-"""A whole simulated record: rhythm, beats, alternans and noise."""
+"""A fixed recipe for a record, for the demo and the tests. `simulate` is the general one."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import wfdb
 
 from twaxr.schema import Array
 from twaxr.simulation.dipole import alternans, heartbeats
+from twaxr.simulation.noise import low_passed_noise
+from twaxr.simulation.wfdb_writer import write_record
 
 
 @dataclass(frozen=True)
@@ -49,34 +50,11 @@ class Simulation:
         clean = heartbeats(times_s, ectopic, n_samples, self.fs, self.leads)
 
         rng = np.random.default_rng([self.seed, 1])
-        muscle = _coloured_noise(rng, clean.shape, self.fs, corner_hz=40)
-        wander = _coloured_noise(rng, clean.shape, self.fs, corner_hz=0.1)
+        muscle = low_passed_noise(rng, clean.shape, self.fs, corner_hz=40)
+        wander = low_passed_noise(rng, clean.shape, self.fs, corner_hz=0.1)
         noise = self.noise_uv * muscle + self.wander_uv * wander
         return np.asarray(clean + np.outer(wave, shares) + noise)
 
     def write(self, folder: Path, name: str) -> Path:
         """Save as a WFDB record with one step per microvolt, and return its header."""
-        folder.mkdir(parents=True, exist_ok=True)
-        n_leads = len(self.leads)
-        wfdb.wrsamp(
-            name,
-            self.fs,
-            units=["mV"] * n_leads,
-            sig_name=list(self.leads),
-            d_signal=np.round(self.signal()).astype(np.int16),
-            fmt=["16"] * n_leads,
-            adc_gain=[1000] * n_leads,
-            baseline=[0] * n_leads,
-            write_dir=str(folder),
-        )
-        return folder / f"{name}.hea"
-
-
-def _coloured_noise(
-    rng: np.random.Generator, shape: tuple[int, ...], fs: float, corner_hz: float
-) -> Array:
-    """Gaussian noise of unit RMS, flat up to the corner and falling 12 dB per octave beyond."""
-    gain = 1 / (1 + (np.fft.rfftfreq(shape[0], 1 / fs) / corner_hz) ** 2)
-    spectrum = np.fft.rfft(rng.normal(size=shape), axis=0) * gain[:, None]
-    noise = np.fft.irfft(spectrum, shape[0], axis=0)
-    return np.asarray(noise / noise.std(axis=0))
+        return write_record(folder, name, self.signal(), self.fs, self.leads, 1)

@@ -1,0 +1,162 @@
+"""The whole ischaemia study: annotated records in, tables out."""
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from pathlib import Path
+
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twaxr.cluster import on_cluster
+from twaxr.dataset import without_padding
+from twaxr.episodes import episode_windows
+from twaxr.errors import RecordError, UsageError, require_choice, require_count, require_flag
+from twaxr.evaluation.annotations import st_t_episodes
+from twaxr.evaluation.ischaemia import IschaemiaTables, relate_to_ischaemia
+from twaxr.ingestion import fill_store
+from twaxr.io.recording import Request
+from twaxr.io.sources import PathLike, Sources, find_records
+from twaxr.methods.registry import METHODS
+from twaxr.parameters import Method, Parameters, checked_methods
+from twaxr.progress import progress_bar
+from twaxr.record_job import Settings
+from twaxr.store.location import Location, is_url
+from twaxr.store.read import open_all_records
+from twaxr.tables import episodes_table, records_table
+
+_STORE = "beats.zarr"
+_FILES = {f.name: f"ischaemia_{f.name}.csv" for f in fields(IschaemiaTables)}
+
+
+def ischaemia_study(
+    sources: Sources,
+    out: PathLike,
+    *,
+    method: str = "demodulation",
+    parameters: Parameters | None = None,
+    st_t_annotator: str = "atr",
+    first_signal: int = 0,
+    per_lead: bool = True,
+    annotator: str | None = None,
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> IschaemiaTables:
+    """Find alternans and relate it to annotated ischaemia, as ``twaxr ischaemia`` does.
+
+    Writes beats.zarr and each table, as ischaemia_NAME.csv, into `out`. A record that cannot be
+    read or judged is left out of every count, and its row in `records` tells why.
+
+    Parameters
+    ----------
+    sources : path or iterable of paths
+        A copy of the European ST-T Database, or other WFDB records annotated like it.
+    out : path
+        The folder to write into. A store that is there already is reused.
+    method : str, default "demodulation"
+        The detector; the default is that of Martinez 2000.
+    parameters : mapping, optional
+        Its parameters, such as ``{"gates": False}``.
+    st_t_annotator : str, default "atr"
+        The extension of the files that hold the ST and T episodes.
+    first_signal : {0, 1}, default 0
+        The number that their notes give to the first signal.
+    per_lead : bool, default True
+        Run the method on each lead alone, and relate episodes within a lead. Otherwise it runs on
+        all leads together, and ischaemia in any of them counts.
+    annotator, workers
+        As in `twaxr.ingest`.
+    overwrite : bool, default False
+        Replace the tables and the store of an earlier run in `out`.
+    progress : bool, default False
+        Show progress bars if standard error is a terminal.
+
+    Returns
+    -------
+    IschaemiaTables
+        See `relate_to_ischaemia`.
+    """
+    require_choice("method", method, METHODS)
+    detector = checked_methods(method, None, parameters or {})[method]
+    require_count("first_signal", first_signal, 0, 1)
+    require_flag("per_lead", per_lead)
+    settings = Settings.checked(Request(), annotator, None, workers)
+    if is_url(out):
+        raise UsageError(f"The study goes into a local folder, not to {out}.")
+    folder, records = Path(out).expanduser(), find_records(sources, progress)
+    files = [folder / file for file in _FILES.values()]
+    if not overwrite and any(map(Path.exists, files)):
+        raise UsageError(f"{out} holds a study already; choose another, or pass --overwrite.")
+
+    st_t, failed = _annotated(records, st_t_annotator, first_signal)
+    store, found = Location.of(folder / _STORE), {}
+    with on_cluster(None, workers, progress), dask.config.set(num_workers=workers):
+        annotated = {name: records[name] for name in st_t}
+        entries = fill_store(annotated, store, settings, overwrite, progress, files)
+        failed |= {name: ("error", e["error"]) for name, e in entries.items() if e["error"]}
+        ds, names = open_all_records(store), [name for name in st_t if name not in failed]
+        with progress_bar("Analysing", len(names), progress) as advance:
+            for name in names:
+                beats = without_padding(ds.sel(record=[name]))
+                episodes, verdicts = zip(*_detect(detector, beats, per_lead), strict=True)
+                found[name], verdict = pd.concat(episodes), pd.concat(verdicts)
+                if (verdict["status"] != "ok").all():
+                    failed[name] = "inconclusive", verdict["reason"].iloc[0]
+                advance(1)
+        if not (names := [name for name in names if name not in failed]):
+            raise _none_left("read and judged", failed)
+        tables = relate_to_ischaemia(
+            pd.concat([st_t[name] for name in names]),
+            pd.concat([found[name] for name in names]),
+            ds.sel(record=names),
+            per_lead=per_lead,
+        )
+    rows = tables.records.set_index("record").reindex(list(records))
+    rows = rows.astype(dict.fromkeys(rows.columns[2:], "Int64") | {"reason": "object"})
+    for name, (status, reason) in failed.items():
+        rows.loc[name, ["status", "reason"]] = status, reason
+    tables = replace(tables, records=rows.reset_index())
+    for name, file in zip(_FILES, files, strict=True):
+        getattr(tables, name).to_csv(file, index=False, float_format="%.8g")
+    return tables
+
+
+def _annotated(
+    records: dict[str, Path], annotator: str, first_signal: int
+) -> tuple[dict[str, pd.DataFrame], dict[str, tuple[str, str]]]:
+    """Each record's episodes, and the status and reason of those that cannot be read."""
+    st_t, failed = {}, {}
+    for name, path in records.items():
+        try:
+            st_t[name] = st_t_episodes(name, path, annotator, first_signal)
+        except (RecordError, OSError) as error:
+            failed[name] = "error", str(error)
+    if not st_t:
+        raise _none_left("read", failed)
+    if not any(map(len, st_t.values())):
+        raise UsageError(
+            f"The .{annotator} files mark no ST or T episode; name records annotated as the "
+            "European ST-T Database is, or set --st-t-annotator."
+        )
+    return st_t, failed
+
+
+def _none_left(what: str, failed: dict[str, tuple[str, str]]) -> UsageError:
+    name, (_, reason) = next(iter(failed.items()))
+    return UsageError(f"No record can be {what}. {name}: {reason}")
+
+
+def _detect(
+    detector: Method, beats: xr.Dataset, per_lead: bool
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """For each lead or for all, the episodes with their amplitudes, and the verdict."""
+    n_leads = beats.sizes["lead"]
+    for leads in np.arange(n_leads).reshape((n_leads, 1) if per_lead else (1, n_leads)):
+        result = detector(beats.isel(lead=leads)).drop_dims("sample").compute()
+        episodes, own = episodes_table(result), result.isel(record=0)
+        series = [own["amplitude"].values[run] for run in episode_windows(own["episode"].values)]
+        episodes["rms_amplitude_uv"] = np.sqrt([np.mean(sizes**2) for sizes in series], dtype=float)
+        episodes["max_amplitude_uv"] = np.array([sizes.max() for sizes in series], float)
+        yield episodes, records_table(result)
