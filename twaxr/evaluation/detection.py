@@ -138,7 +138,8 @@ def _at_rate(rate: float, confidence: float, null: Scores, positive: Scores) -> 
     )
     thresholds = _thresholds(null, null_draws, rate)
     shares = ratio(np.sum(draws * _above(positive, thresholds), axis=1), draws @ sizes)
-    bounds = widest(wilson(shares[0], sizes.sum(), confidence), percentiles(shares[1:], confidence))
+    spread = percentiles(shares[1:], confidence, min(len(null), len(positive)))
+    bounds = widest(wilson(shares[0], sizes.sum(), confidence), spread)
     yield {
         "n_windows": sizes.sum(),
         "n_null_windows": n_null,
@@ -171,8 +172,8 @@ def _curve(confidence: float, null: Scores, positive: Scores) -> Iterator[Figure
     n_pairs = (null_draws @ [len(own) for own in null]) * (draws @ sizes)
     areas, area = np.sum(null_draws @ wins * draws, axis=1) / n_pairs, wins.sum() / sizes.sum()
     area /= len(pooled[0])
-    smaller = min(map(len, pooled))
-    bounds = widest(wilson(area, smaller, confidence), percentiles(areas, confidence))
+    spread = percentiles(areas, confidence, min(len(null), len(positive)))
+    bounds = widest(wilson(area, min(map(len, pooled)), confidence), spread)
     summary = figures("area", area, bounds)
 
     thresholds = np.unique(np.concatenate([*pooled, [-np.inf]]))[::-1]

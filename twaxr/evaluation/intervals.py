@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from twaxr.schema import Array
 
@@ -25,11 +25,14 @@ def resampled(n_records: int, stream: int = 0) -> Array:
     return np.random.default_rng(stream).multinomial(n_records, chances, RESAMPLES)
 
 
-def percentiles(values: Array, confidence: float) -> Array:
-    """The central range of the known values, or NaN."""
-    known = values[np.isfinite(values)]
-    tails = (1 - confidence) / 2, (1 + confidence) / 2
-    return np.quantile(known, tails) if len(known) else np.full(2, np.nan)
+def percentiles(values: Array, confidence: float, n_records: int) -> Array:
+    """The central range of a bootstrap's known values, or NaN.
+
+    With few records it would be too narrow, so it is widened as Student's t widens a normal one.
+    """
+    known, freedom = values[np.isfinite(values)], max(n_records - 1, 1)
+    tail = ndtr(np.sqrt(1 + 1 / freedom) * stdtrit(freedom, (1 - confidence) / 2))
+    return np.quantile(known, [tail, 1 - tail]) if len(known) else np.full(2, np.nan)
 
 
 def ratio(above: ArrayLike, below: ArrayLike) -> Array:
@@ -57,7 +60,9 @@ def of_ratio(above: Array, below: Array, confidence: float) -> Array:
     if np.count_nonzero(below) < 2:
         return np.full(2, np.nan)
     draws = resampled(len(below))
-    return percentiles(ratio(draws @ above, draws @ below), confidence)
+    return percentiles(
+        ratio(draws @ above, draws @ below), confidence, int(np.count_nonzero(below))
+    )
 
 
 def share_of(name: str, hits: Array, totals: Array, count: float, confidence: float) -> Figures:

@@ -57,7 +57,7 @@ def kendall_tau(
         tau = ratio(pairs(first * second), pairs(1 - np.eye(len(ours))))
     else:
         tau = ratio(pairs(np.where(first == 0, -(second**2), first * second)), pairs(second**2))
-    bounds = percentiles(tau[1:], confidence)
+    bounds = percentiles(tau[1:], confidence, len(ours))
     return pd.DataFrame([{"n_records": len(ours), "ties": ties, **figures("tau", tau[0], bounds)}])
 
 

@@ -91,5 +91,6 @@ def _predictivity(name: str, true: Array, false: Array, confidence: float) -> Fi
     values = ratio(sensitivity, sensitivity + false_share)
     # The detections that it would rest on, with both classes as small as the smaller.
     count = (sensitivity[0] + false_share[0]) * min(true[1].sum(), false[1].sum())
-    bounds = widest(wilson(values[0], count, confidence), percentiles(values[1:], confidence))
+    spread = percentiles(values[1:], confidence, true.shape[1])
+    bounds = widest(wilson(values[0], count, confidence), spread)
     return figures(name, values[0], bounds)
