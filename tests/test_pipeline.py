@@ -17,7 +17,12 @@ QUICK = {"alpha": 0.05, "shuffles": 19, "window_s": 60}
 
 
 def test_whether_how_large_when_and_in_which_lead(analysed):
-    assert {path.name for path in analysed.iterdir()} == {"beats.zarr", "results.nc", "report.html", *TABLES}
+    assert {path.name for path in analysed.iterdir()} == {
+        "beats.zarr",
+        "results.nc",
+        "report.html",
+        *TABLES,
+    }
     records = pd.read_csv(analysed / "records.csv", index_col="record")
     assert records.status.to_dict() == {
         "brief": "inconclusive",

@@ -94,7 +94,8 @@ def ingest_record(
 
 
 def _facts(recording: Recording, settings: Settings, remarks: Sequence[str] = ()) -> Entry:
-    absent = [lead for lead in settings.request.leads if lead not in recording.leads]
+    present = {lead.casefold() for lead in recording.leads}
+    absent = [lead for lead in settings.request.leads if lead.casefold() not in present]
     notes = *recording.notes, *(f"It has no lead {lead}." for lead in absent), *remarks
     return {
         "source_fs": recording.fs,

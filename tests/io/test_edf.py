@@ -26,6 +26,13 @@ def test_a_sleep_study_gives_its_ecg_and_names_the_rest(tmp_path):
         opened(path, leads=("SaO2",))
 
 
+def test_beside_a_known_lead_an_unknown_or_slow_channel_is_left_out(tmp_path):
+    path = edf(tmp_path, others=[channel("Finger", "mV"), channel("ECG3", "mV", 25)])
+    assert_allclose(whole(path), SIGNAL)
+    assert "Finger (mV), ECG3 (25 Hz)" in opened(path).notes[0]
+    assert opened(path, leads=("finger", "II")).leads == ("Finger", "II")
+
+
 def test_a_slower_lead_is_brought_to_the_rate_of_the_others(tmp_path):
     recording = opened(edf(tmp_path, others=[channel("V1", "uV", 128)]))
     assert (recording.fs, recording.leads) == (250, ("V1", "II", "V5"))
@@ -66,8 +73,9 @@ def test_records_beyond_the_stated_number_are_read(tmp_path):
     assert "all 4 are read" in opened(path).notes[0]
 
 
-def test_a_blank_unit_is_never_guessed(tmp_path):
-    path = patch(edf(tmp_path), UNIT, b" " * 16)
+@pytest.mark.parametrize("unit", [b"", b"adu", b"a.u.", b"NU"])
+def test_an_unknown_scale_is_never_guessed(tmp_path, unit):
+    path = patch(edf(tmp_path), UNIT, unit.ljust(8) * 2)
     with pytest.raises(RecordError, match="--units"):
         opened(path)
     assert_allclose(whole(path, units="mV"), 1000 * SIGNAL)

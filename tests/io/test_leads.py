@@ -37,14 +37,17 @@ def test_clinical_order():
     assert in_clinical_order(["CM5", "V2", "aVF", "I", "V2"]) == ["I", "aVF", "V2", "CM5"]
 
 
-@pytest.mark.parametrize("name", ["ECG", "EKG2", "ECG L", "ECG1-ECG2", "CM5", "MLII", "v1-Ref"])
+@pytest.mark.parametrize(
+    "name",
+    ["ECG", "EKG2", "ECG L", "ECG1-ECG2", "CM5", "MLII", "v1-Ref", "EEG EKG1-REF", "ECG#2", "A-S"],
+)
 def test_names_of_leads(name):
     assert canonical_lead("ekg 2") == "ECG2"
     assert (is_ecg(name), is_other(name)) == (True, False)
 
 
 @pytest.mark.parametrize(
-    "name", ["ABP", "Pleth", "EEG Fpz-Cz", "C3-A2", "ECG HR", "ecg_id", "SpO2"]
+    "name", ["ABP", "Pleth", "EEG Fpz-Cz", "C3-A2", "ECG HR", "ecg_id", "ECG_Rate", "SpO2"]
 )
 def test_names_of_other_signals(name):
     assert (is_ecg(name), is_other(name)) == (False, True)

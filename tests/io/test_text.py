@@ -25,7 +25,7 @@ def saved(tmp_path):
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     """So that every file spans several."""
-    for module in ("text_cells", "text"):
+    for module in ("text_cells", "text_columns"):
         monkeypatch.setattr(f"twaxr.io.{module}.BLOCK_CHARACTERS", 2**13)
 
 
@@ -69,6 +69,16 @@ def test_any_separator_decimal_mark_encoding_and_line_end(saved):
         "time,II\uff08mV\uff09,V5\n-,-,mV\n" + lines_of() + ",1,1\n",
         "time,II (mV),V5 (mV)\n" + timed(lambda i: f'"May 13, 2020 {clock(i / 250)}"'),
         "time,II (mV),V5 (mV)\n" + timed(lambda i: f"13 May 2020 {clock(i / 250)}"),
+        "Interval=\t4 ms\nTimeFormat=\tStartOfBlock\nChannelTitle=\tII\tV5\n"
+        "Range=\t2.0 mV\t2.0 mV\n"
+        "UnitName=\tmV\tmV\nTopValue=\t2\t2\n" + lines_of(row="{a}\t{b}"),
+        "a.acq\n4 msec/sample\n2 channels\nII\nmV\nV5\nmV\nsec\tCH1\tCH2\t\n\t1000\t1000\t\n"
+        + lines_of(row="{t}\t{a}\t{b}\t"),
+        '"time" "II_mV" "V5_mV"\n' + lines_of(row='"{i}" {t} {a} {b}'),
+        "ACC sample rate: 100 Hz\nECG sample rate: 250 Hz\nUnit: 0,5 V\nII,V5\n"
+        + lines_of(SIGNAL / 500, "{a:.6f},{b:.6f}"),
+        "time (s),II (mV),V5 (mV),hr,rr\n" + lines_of().replace("\n2.004", ",70,850\n2.004"),
+        "who,group,sex,time (s),II (mV),V5 (mV)\n" + lines_of(row="a,b,f,{t},{a},{b}"),
         "time_s,II_mV,V5 in mV\n" + lines_of(),
         "time,II/mV,V5/mV\n" + lines_of(),
         "Units: mV\nt,II,V5\n" + lines_of(),
@@ -131,7 +141,7 @@ def test_columns_that_are_no_ecg_are_left_out_even_if_a_unit_is_given(saved):
     path = saved("ECG,ABP (mmHg),resp,extra\n" + lines_of(row="{a},{b},{b},{b}"))
     recording = opened(path, fs=250, units="mV")
     assert recording.leads == ("ECG",)
-    assert recording.notes == ("Left out as no ECG: ABP (mmHg), resp, extra.",)
+    assert recording.notes == ("Left out as no ECG (see --lead): ABP (mmHg), resp, extra.",)
 
 
 def test_missing_rows_and_cells_are_missing_samples(saved):
@@ -175,6 +185,59 @@ def test_what_is_faulty_or_ambiguous_is_refused(saved, text, words):
     assert SECRET not in str(error.value)
 
 
+@pytest.mark.parametrize(
+    ("heading", "row", "hole"),
+    [
+        ("II,V5", "{a},{b}", ","),
+        ("II", "{a}", '""'),
+        ("sample #,II", "{i},{a}", None),
+        ("timestamp,II", "1600000{i:04}00,{a}", None),
+        ("time (s),II", "{t:.1f},{a}", None),
+    ],
+)
+def test_a_gap_is_never_closed_up(saved, heading, row, hole):
+    lines = lines_of(row=row).splitlines()
+    lines[213:713] = [] if hole is None else [hole] * 500
+    signal = whole(saved("\n".join([heading, *lines])), fs=250, units="mV")[:, 0]
+    assert np.isnan(signal).sum() == pytest.approx(500, abs=25 * ("1f" in row))
+    assert_allclose(signal[np.isfinite(signal)], np.delete(SIGNAL[:, 0], np.s_[213:713]), atol=1e-3)
+
+
+def test_uneven_times_still_show_a_long_gap_and_a_wrong_rate(saved):
+    path = saved(HEADING + timed(lambda i: i // 50 * 0.2 + i % 50 * 1e-4 + 30 * (i >= 500)))
+    assert np.isnan(whole(path, fs=250)[:, 0]).sum() == pytest.approx(7500, abs=50)
+    assert "gives 40 s, where its times span 34 s" in opened(path, fs=100).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("title", "row"),
+    [
+        (f"Mary {SECRET} resting ECG", "{a}"),
+        (f"ECG ({SECRET} 1950)", "{a}"),
+        (f"ID,Mary {SECRET},{SECRET}", "{a},{b},{a}"),
+        (f"{SECRET},Mary Chin,1950-02-03", "{a},{b},{a}"),
+        (f"Patient ID 4711 Mary {SECRET}", "{a}"),
+    ],
+)
+def test_a_title_is_no_heading(saved, title, row):
+    recording = opened(saved(f"{title}\n{lines_of(row=row)}"), fs=250, units="mV")
+    assert (SECRET in repr(recording), len(recording.leads)) == (False, row.count("{"))
+
+
+def test_rates_that_disagree_are_left_to_the_user(saved):
+    path = saved("Original sample rate: 1,000 Hz\nExport sample rate: 250 Hz\nII (mV)\n" + COLUMN)
+    with pytest.raises(RecordError, match="several sampling rates"):
+        opened(path)
+    assert opened(path, fs=250).fs == 250
+    assert opened(saved("Sample rate: 1,000 Hz\nII (mV)\n" + COLUMN)).fs == 1000
+
+
+def test_a_lead_may_begin_late(saved):
+    lines = lines_of(row="{t:.12f},{a},{b}").splitlines()
+    lines[:600] = [line.rpartition(",")[0] + "," for line in lines[:600]]
+    assert_allclose(whole(saved("\n".join(["s,Ch1 (mV),Ch2 (mV)", *lines])))[600:], SIGNAL[600:])
+
+
 def test_a_given_rate_takes_the_place_of_uneven_times(saved):
     path = saved(HEADING + timed(lambda i: i // 8 * 0.032 + i % 8 * 0.0001))
     assert_allclose(whole(path, fs=250), SIGNAL, atol=1e-3)
@@ -200,3 +263,8 @@ def test_prose_lists_and_tables_are_no_recordings(saved, text):
 
 def test_twaxrs_own_tables_are_no_recordings(analysed):
     assert [file.name for file in analysed.glob("*.csv") if is_recording(file)] == []
+
+
+def test_a_row_of_units_may_say_volts(saved):
+    rows = "".join(f"{i / 250},{a / 1e6},{b / 1e6}\n" for i, (a, b) in enumerate(SIGNAL))
+    assert_allclose(whole(saved("time,II,V5\ns,V,V\n" + rows)), SIGNAL, atol=1e-2)

@@ -102,6 +102,11 @@ def test_segments_are_held_to_the_folder_and_the_limits(tmp_path, segments, word
         opened(tmp_path / "r.hea")
 
 
+def test_a_header_that_covers_half_its_file_is_noted(tmp_path):
+    edit(header := write_record(tmp_path, "r", np.tile(SIGNAL, (4, 1))), "4004", "2002")
+    assert "only 50%" in opened(header).notes[0]
+
+
 def test_a_truncated_file_is_read_as_far_as_it_goes(tmp_path):
     header = write_record(tmp_path, "r", SIGNAL)
     edit(header, "1001", "99999999999")

@@ -10,9 +10,9 @@ import numpy as np
 from twaxr.errors import RecordError
 from twaxr.io import limits
 from twaxr.io.joining import stacked
-from twaxr.io.leads import canonical_leads, is_biopotential, is_ecg, is_other
+from twaxr.io.leads import canonical_lead, canonical_leads, is_biopotential, is_ecg, is_other
 from twaxr.io.recording import Recording, Request
-from twaxr.io.units import microvolts_per
+from twaxr.io.units import microvolts_per, stated
 from twaxr.schema import Array
 
 ReadDigits = Callable[[list[int], int, int], Sequence[Array]]
@@ -47,21 +47,21 @@ def recording_of(
     """The ECG leads among a file's channels. What is left out is named in the notes."""
     kept, remarks = choose_leads(channels, request)
     names = canonical_leads(channel.name for channel in channels)
-    by_rate = []
+    by_rate, given_uv = [], microvolts_per(request.units or "")
     for fs in dict.fromkeys(channels[index].fs for index in kept):
         limits.require_rate(fs)
         own = [index for index in kept if channels[index].fs == fs]
-        sizes = [microvolts_per(channels[i].unit or request.units or "") or 0 for i in own]
+        sizes = [microvolts_per(channels[i].unit) or given_uv or 0 for i in own]
         scales = [size * channels[i].step for size, i in zip(sizes, own, strict=True)]
         zeros = [channels[index].zero for index in own]
         in_uv = partial(_read_microvolts, partial(read, own), scales, zeros)
         by_rate.append(Recording(fs, round(duration_s * fs), tuple(names[i] for i in own), in_uv))
-    unstated = any(not channels[index].unit for index in kept)
+    unstated = any(not stated(channels[index].unit) for index in kept)
     return replace(
         stacked(by_rate),
         files=tuple(files),
         notes=(*notes, *remarks),
-        given=(f"{microvolts_per(request.units or '')} uV",) * unstated,
+        given=(f"{given_uv} uV",) * unstated,
     )
 
 
@@ -75,35 +75,50 @@ def choose_leads(channels: Sequence[Channel], request: Request) -> tuple[list[in
     """The channels to keep, and notes on the others."""
     limits.require_at_most("channels", len(channels), limits.MAX_CHANNELS)
     names = canonical_leads(channel.name for channel in channels)
-    any_ecg = any(is_ecg(channel.name) for channel in channels)
-    # In a sleep study, a channel of an unknown name is more likely another EEG.
-    only_sure = any(is_biopotential(channel.name) for channel in channels)
+    wanted = {lead.casefold() for lead in request.leads}
+    by_name = [name.casefold() in wanted for name in names] if wanted else _named_as_leads(channels)
     kept, left_out, unstated = [], [], []
     for index, (channel, name) in enumerate(zip(channels, names, strict=True)):
-        if (request.leads and name not in request.leads) or name.endswith("DF Annotations"):
+        unit = channel.unit * stated(channel.unit)
+        if (wanted and not by_name[index]) or name.endswith("DF Annotations"):
             continue
-        doubtful = only_sure or (any_ecg and not channel.unit)
-        by_name = request.leads or is_ecg(channel.name) or not (doubtful or is_other(channel.name))
-        if not by_name or (channel.unit and microvolts_per(channel.unit) is None):
-            left_out.append(f"{name} ({channel.unit[:12]})" if channel.unit else name)
-        elif not (channel.unit or request.units):
+        if not by_name[index] or (unit and microvolts_per(unit) is None):
+            left_out.append(f"{name} ({unit[:12]})" if unit else name)
+        elif not (unit or request.units):
             unstated.append(name)
         else:
             kept.append(index)
+    if any(channels[index].fs >= limits.MIN_FS_HZ for index in kept):
+        slow = [index for index in kept if channels[index].fs < limits.MIN_FS_HZ]
+        left_out += [f"{names[index]} ({channels[index].fs:g} Hz)" for index in slow]
+        kept = [index for index in kept if index not in slow]
     if unstated and not kept:
         raise RecordError(
             f"It states no unit for {_listed(unstated)}; give one with --units, such as mV, "
             "or 5uV for steps of that size."
         )
-    notes = [f"Left out as no ECG: {_listed(left_out)}."] * bool(left_out)
+    notes = [f"Left out as no ECG (see --lead): {_listed(left_out)}."] * bool(left_out)
     notes += [f"Left out for lack of a unit (see --units): {_listed(unstated)}."] * bool(unstated)
     if not kept and request.leads and not left_out:
-        wanted = " or ".join(request.leads)
-        raise NoLeadError(f"It has no lead {wanted}; choose among {_listed(names, 24)}.")
+        asked = " or ".join(request.leads)
+        raise NoLeadError(f"It has no lead {asked}; choose among {_listed(names, 24)}.")
     if not kept:
         remedy = "A lead must be in V, mV or uV; --lead takes such a channel whatever its name."
         raise NoLeadError(" ".join(["It holds no ECG lead.", *notes, remedy]))
     return kept, notes
+
+
+def _named_as_leads(channels: Sequence[Channel]) -> list[bool]:
+    """A pulse wave can pass for alternans, so an unknown name is taken only if none is sure."""
+    sure = [is_ecg(channel.name) for channel in channels]
+    # Beside an ECG, axes that state no unit are those of an accelerometer.
+    axes = [canonical_lead(c.name) in ("X", "Y", "Z") and not stated(c.unit) for c in channels]
+    if any(own and not axis for own, axis in zip(sure, axes, strict=True)):
+        sure = [own and not axis for own, axis in zip(sure, axes, strict=True)]
+    if any(is_biopotential(channel.name) for channel in channels):
+        return sure
+    doubtful = [not (is_other(c.name) or (any(sure) and c.name)) for c in channels]
+    return [own or taken for own, taken in zip(sure, doubtful, strict=True)]
 
 
 def _listed(names: Sequence[str], most: int = _MOST_NAMED) -> str:

@@ -27,7 +27,6 @@ _FIELDS = {  # of the signals, with their widths
     **{"digital minimum": 8, "digital maximum": 8, "filter": 80, "samples per record": 8},
 }
 _ONSET = re.compile(rb"[-+]\d{1,12}(\.\d*)?(?=[\x14\x15])")
-_MAX_GAPS = 100_000
 
 
 @dataclass(frozen=True)
@@ -134,7 +133,7 @@ def _runs(
             "records are missing or run backwards; export it again as continuous."
         )
     firsts = np.append(0, 1 + np.flatnonzero(late_s > tolerance_s))
-    limits.require_at_most("gaps", len(firsts) - 1, _MAX_GAPS)
+    limits.require_at_most("gaps", len(firsts) - 1, limits.MAX_GAPS)
     return [(onsets_s[first] - onsets_s[0], round(first * record_s * fs)) for first in firsts]
 
 

@@ -16,9 +16,9 @@ _SPELLINGS = {lead.casefold(): lead for lead in STANDARD_LEADS} | {
 }
 _MAX_NAME = 40
 _AFFIX = re.compile(r"^((ecg|ekg|lead)[\s_:-]*)+|([\s_:-]+(ecg|ekg|lead|ref))+$")
-_ECG = re.compile(
-    r"((.*[\s_:-])?(ecg|ekg)|lead)([\s_:-]*(ch|lead)?[\s_]?(\d+|[ivx]+|[a-z]{1,2}|\S+-\S+))?"
-    r"|(ecg|ekg) .*|(cm|cc|cs|ca|cb|mcl|ml|mv|d|v)\d+r?|ml[i\d]+|es|as|ai|-avr"
+_HOLTER_LEAD = re.compile(
+    r"lead[\s_-]?(\d+|[a-z]{1,2})?|(mod\.?v|cm|cc|cs|ca|cb|mcl|ml|mv|d|v)\d+r?|ml[i\d]+"
+    r"|v|mcl|e-?s|a-?s|a-?i|-avr|v\d-v\d|(ra|la|ll)-(ra|la|ll)"
 )
 
 
@@ -26,14 +26,15 @@ def _words(names: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])({'|'.join(names.split())})(?![a-z])")
 
 
+_ECG = _words(r"e[ck]g[a-z]?")
 _BIOPOTENTIAL = _words(
     r"eeg \w?eog \w?emg chin legs? loc roc fp[12z] [fcpo]z f[3478] o[12] [ce]\d[-:_]?[am][12]"
 )
 _OTHER = _words(
     r"abp art bp nibp cvp pap icp pressure pleth\w* ppg bvp pulse s[pa]o2 co2 resp\w* \w*flow "
     r"nasal therm\w* thor\w* abd[a-z]* effort snor\w* sound pcg mic temp\w* eda gsr acc\w* gyr\w* "
-    r"position activity light battery hr bpm heart.?rate rr status trig\w* mark\w* events? "
-    r"annotations? labels? class quality id scg bcg icg imp\w*"
+    r"position activity light battery hr bpm heart rate peaks? phase onsets? offsets? other rr "
+    r"status trig\w* mark\w* events? annotations? labels? class quality id scg bcg icg imp\w*"
 )
 
 
@@ -48,7 +49,8 @@ def canonical_lead(name: str) -> str:
 def is_ecg(name: str) -> bool:
     """Whether the name surely is that of an ECG lead."""
     lead = canonical_lead(name)
-    return lead in STANDARD_LEADS or (bool(_ECG.fullmatch(lead.casefold())) and not is_other(lead))
+    known = lead in STANDARD_LEADS or _HOLTER_LEAD.fullmatch(lead.casefold())
+    return bool(known or (_ECG.search(lead.casefold()) and not _OTHER.search(lead.casefold())))
 
 
 def is_other(name: str) -> bool:
@@ -58,7 +60,7 @@ def is_other(name: str) -> bool:
 
 def is_biopotential(name: str) -> bool:
     """Whether it is that of an EEG, an EOG or an EMG."""
-    return bool(_BIOPOTENTIAL.search(canonical_lead(name).casefold()))
+    return bool(_BIOPOTENTIAL.search(canonical_lead(name).casefold())) and not is_ecg(name)
 
 
 def canonical_leads(names: Iterable[str]) -> tuple[str, ...]:

@@ -1,79 +1,98 @@
 """The sampling rate and the gaps that a column of times implies."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
+from twaxr.io import limits
 from twaxr.schema import Array
 
 _COARSEST_S = 0.1
 _WRAPS_S = (3600, 12 * 3600, 24 * 3600)
-_MAX_GAPS = 100_000
 _DRIFT = 0.02
+_SURE_GAP_S = 1.5  # even among uneven times
 
 
-@dataclass
 class Clock:
-    """Follows times in seconds, a block at a time. `fault` tells why they give no steady rate."""
+    """Follows a column of times, a block at a time. `fault` tells why they give no steady rate."""
 
-    step_s: float
-    resolution_s: float  # times are often rounded, even to more than their step
-    runs: list[tuple[float, int]] = field(default_factory=lambda: [(0.0, 0)])
-    fault: str = ""
-    _last_s: float = np.nan
-    _elapsed_s: float = 0
-    _unbroken_s: float = 0
-    _n_steps: int = 0
-
-    @classmethod
-    def of(cls, head_s: Array) -> "Clock":
-        """One that expects the steps of these first times."""
-        steps_s = _unwrapped(np.diff(head_s[np.isfinite(head_s)]))
+    def __init__(self, head: Array, unit_s: float) -> None:
+        steps = np.diff(head[np.isfinite(head)])
+        steps_s = _unwrapped(steps * unit_s)
+        self.fault, self._unit_s, self._last = "", unit_s, np.nan
+        self._n_steps, self._span_s = 0, 0.0
+        self._gaps: list[tuple[int, float]] = []  # the sample after each, and its step
+        self._step_s, self._resolution_s = 0.0, _resolution(steps) * unit_s
         if not np.any(steps_s > 0) or np.median(steps_s) < 0:
-            return cls(1, 1, fault="does not rise")
-        sizes = [10.0**-n for n in range(6) if 10.0**-n < 1.01 * steps_s[steps_s > 0].min()]
-        resolution_s = next(
-            (s for s in sizes if np.all(abs((steps_s / s + 0.5) % 1 - 0.5) < 0.01)), 0
-        )
-        clock = cls(float(np.median(steps_s[steps_s >= 0])), resolution_s)
-        clock.step_s = float(steps_s[(steps_s <= clock._longest_s) & (steps_s >= 0)].mean())
-        if resolution_s > _COARSEST_S or not clock.step_s:
-            clock.fault = "is too coarse, or not in its stated unit"
-        return clock
+            self.fault = "does not rise"
+            return
+        self._step_s = float(np.median(steps_s[steps_s >= 0]))
+        self._step_s = float(steps_s[(steps_s <= self._longest_s) & (steps_s >= 0)].mean())
+        if self._resolution_s > _COARSEST_S or not self._step_s:
+            self.fault = "is too coarse, or not in its stated unit"
 
-    @property
-    def fs(self) -> float:
-        """The mean rate between the gaps, as a whole number if rounding explains the rest."""
-        fs = (self._n_steps + 1 - len(self.runs)) / self._unbroken_s
-        doubt = max(1e-4, self.resolution_s * len(self.runs) ** 0.5 / self._unbroken_s)
-        return float(round(fs)) if abs(fs - round(fs)) <= doubt * fs else fs
+    def fs(self, told_fs: float | None) -> float:
+        """The mean rate between the gaps; the told or a whole one if rounding explains the rest."""
+        unbroken_s = self._span_s - sum(step_s for _, step_s in self._gaps)
+        fs = (self._n_steps - len(self._gaps)) / unbroken_s if unbroken_s > 0 else 0
+        doubt = max(1e-4, self._resolution_s * (1 + len(self._gaps)) ** 0.5 / max(unbroken_s, 1e-9))
+        for likely in (told_fs, round(fs)):
+            if likely and abs(fs - likely) <= doubt * fs:
+                return float(likely)
+        return fs
 
-    def follow(self, times_s: Array, lines: Array) -> None:
+    def runs(self, fs: float) -> list[tuple[float, int]]:
+        """The time and the first sample of each unbroken run."""
+        shortest_s = _SURE_GAP_S if self.fault else 0
+        gaps = [(sample, step_s - 1 / fs) for sample, step_s in self._gaps if step_s > shortest_s]
+        lost_s = np.cumsum([max(gap_s, 0) for _, gap_s in gaps])
+        return [(0, 0), *((at / fs + s, at) for (at, _), s in zip(gaps, lost_s, strict=True))]
+
+    def caveat(self, fs: float) -> str:
+        """For times with a fault, when that rate is used in their place."""
+        begin_s, first = self.runs(fs)[-1]
+        length_s = begin_s + (self._n_steps - first) / fs
+        apart = abs(length_s - self._span_s) > _SURE_GAP_S + _DRIFT * length_s
+        doubt = f" That gives {length_s:.0f} s, where its times span {self._span_s:.0f} s."
+        return f"Its time column {self.fault}; {fs:g} Hz is used instead.{doubt if apart else ''}"
+
+    def follow(self, times: Array, lines: Array) -> None:
         """Take in the next times, which stand on these lines."""
-        if self.fault or not len(times_s):
+        if len(times) and np.isnan(self._last):
+            self._last, times, lines = times[0], times[1:], lines[1:]
+        if not len(times):
             return
-        if np.isnan(self._last_s):
-            self._last_s, times_s, lines = times_s[0], times_s[1:], lines[1:]
-        steps_s = _unwrapped(np.diff(times_s, prepend=self._last_s))
-        shortest_s = min(0.7 * self.step_s, self.step_s - 1.01 * self.resolution_s)
+        steps_s = _unwrapped(np.diff(times, prepend=self._last) * self._unit_s)
+        self.fault = self.fault or self._fault_in(steps_s, lines)
+        coarse = self._step_s >= 1 and bool(self.fault)  # every step could pass for a gap
+        longest_s = np.inf if coarse else _SURE_GAP_S if self.fault else self._longest_s
+        gaps = np.flatnonzero(steps_s > longest_s)
+        self._gaps += [(self._n_steps + int(at) + 1, steps_s[at]) for at in gaps]
+        limits.require_at_most("gaps", len(self._gaps), limits.MAX_GAPS)
+        self._last, self._n_steps = times[-1], self._n_steps + len(times)
+        self._span_s += float(steps_s.sum())
+
+    def _fault_in(self, steps_s: Array, lines: Array) -> str:
+        shortest_s = min(0.7 * self._step_s, self._step_s - 1.01 * self._resolution_s)
         if (wrong := ~(steps_s >= max(shortest_s, 0))).any():
-            self.fault = f"is uneven or falling on line {lines[wrong.argmax()]}"
-            return
-        gap, elapsed_s = steps_s > self._longest_s, self._elapsed_s + steps_s.cumsum()
-        self.runs += [(elapsed_s[i], self._n_steps + int(i) + 1) for i in np.flatnonzero(gap)]
-        unbroken_s, expected_s = steps_s[~gap].sum(), self.step_s * np.sum(~gap)
-        slack_s = _DRIFT * expected_s + self.resolution_s * (2 + gap.sum())
-        too_many = gap.sum() > 3 + len(gap) / 100 or len(self.runs) > _MAX_GAPS
-        if too_many or abs(unbroken_s - expected_s) > slack_s:
-            self.fault = f"is uneven between lines {lines[0]} and {lines[-1]}"
-        self._last_s = np.append(self._last_s, times_s)[-1]
-        self._elapsed_s += steps_s.sum()
-        self._unbroken_s += unbroken_s
-        self._n_steps += len(steps_s)
+            return f"is uneven or falling on line {lines[wrong.argmax()]}"
+        gap = steps_s > self._longest_s
+        expected_s = self._step_s * np.sum(~gap)
+        slack_s = _DRIFT * expected_s + self._resolution_s * (2 + gap.sum())
+        if gap.sum() > 3 + len(gap) / 100 or abs(steps_s[~gap].sum() - expected_s) > slack_s:
+            return f"is uneven between lines {lines[0]} and {lines[-1]}"
+        return ""
 
     @property
     def _longest_s(self) -> float:
-        return max(1.5 * self.step_s, self.step_s + 1.01 * self.resolution_s)
+        return max(1.5 * self._step_s, self._step_s + 1.01 * self._resolution_s)
+
+
+def _resolution(steps: Array) -> float:
+    """The last decimal place of the times, which may be rounded to more than their step."""
+    smallest = steps[steps > 0].min(initial=np.inf)
+    for size in 10.0 ** -np.arange(10):
+        if size < 1.01 * smallest and np.all(abs((steps / size + 0.5) % 1 - 0.5) < 0.01):
+            return float(size)
+    return 0
 
 
 def _unwrapped(steps_s: Array) -> Array:

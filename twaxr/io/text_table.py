@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -31,6 +31,7 @@ class Table:
     dialect: Dialect
     kinds: tuple[Kind, ...]
     preamble: tuple[str, ...]
+    n_named: int  # the cells of its heading, of which most rows may lack the last
 
     @classmethod
     def of(cls, head: list[str]) -> "Table":
@@ -48,16 +49,25 @@ class Table:
         if len(kinds) > limits.MAX_CHANNELS:
             raise RecordError(f"It has {len(kinds)} columns; put a sample on each line.")
 
-        table, run = cls(dialect, kinds, ()), 0
+        top = dialect.cells(filled[0][1])
+        named = len(kinds) > 1 and all(dialect.read(cell)[0] == Kind.TEXT for cell in top)
+        table, run = cls(dialect, kinds, (), len(top) * named), 0
         for place, (_, line) in enumerate(filled):
             run = run + 1 if table._row(line) is not None else 0
             if run == min(_STEADY_LINES, max(len(filled) // 2, 1)):
-                return cls(dialect, kinds, tuple(head[: filled[place + 1 - run][0]]))
+                return replace(table, preamble=tuple(head[: filled[place + 1 - run][0]]))
         raise NoTableError("Its lines form no table; export it as CSV, with a sample on each line.")
 
     def rows(self, lines: list[str], first_line: int) -> tuple[Array, Array, list[int]]:
         """(row, column) values with their line numbers, and those of the lines that do not fit."""
-        numbers = [n for n, line in enumerate(lines, first_line) if not is_blank(line)]
+        numbers = [n for n, line in enumerate(lines, first_line) if line.strip()]
+        if len(self.kinds) == 1 and len(numbers) < len(lines):  # a run of empty lines is a gap
+            filled = {first_line - 1, *numbers}
+            numbers = [
+                n
+                for n in range(first_line, first_line + len(lines))
+                if n in filled or n - 1 not in filled
+            ]
         lines = [lines[number - first_line] for number in numbers]
         with suppress(ValueError):
             return self._plain_rows(lines), np.array(numbers), []
@@ -85,12 +95,14 @@ class Table:
         return values
 
     def _row(self, line: str) -> list[float] | None:
-        """None unless each cell is of its column's kind. Remarks may follow the last."""
+        """None unless each cell is of its column's kind. Remarks and rare columns may follow."""
         cells = [self.dialect.read(cell) for cell in self.dialect.cells(line)]
         n_lacking = len(self.kinds) - len(cells)
+        if is_blank(line):
+            return [np.nan] * len(self.kinds)
         if n_lacking > 0 and Kind.NUMBER in self.kinds[len(cells) :]:
             return None
-        if any(kind == Kind.NUMBER for kind, _ in cells[len(self.kinds) :]):
+        if any(kind == Kind.NUMBER for kind, _ in cells[max(len(self.kinds), self.n_named) :]):
             return None
         pairs = list(zip(self.kinds, cells + [(Kind.BLANK, np.nan)] * n_lacking, strict=False))
         typed = (Kind.NUMBER, Kind.CLOCK)

@@ -12,7 +12,7 @@ from twaxr.io.wfdb_header import beside, read_header
 from twaxr.io.wfdb_signal import DEFAULT_FS_HZ
 from twaxr.schema import Array, BeatType
 
-_REMEDY = "name another annotator, or none to detect the beats"
+_REMEDY = "name another annotator, or leave --annotator out to detect the beats"
 _MAX_BYTES = 200_000_000
 _NOTE, _SKIP, _AUX = 22, 59, 63
 # By WFDB's codes. Bundle-branch, paced and unclassified beats count as normal: their shape decides.

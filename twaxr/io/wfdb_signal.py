@@ -16,6 +16,7 @@ from twaxr.schema import Array
 # What WFDB defines for a header that states none.
 DEFAULT_GAIN = 200.0
 DEFAULT_FS_HZ = 250.0
+_PADDING_FRAMES = 1024
 UNCALIBRATED = f"Uncalibrated (gain 0): amplitudes assume a gain of {DEFAULT_GAIN:g}."
 
 
@@ -78,6 +79,8 @@ def _open_signals(path: Path, header: Header, request: Request) -> Recording:
     used = list(dict.fromkeys(places[index][0] for index in kept))
     held = min(file.n_frames for file in used)
     notes = truncation(held, header.n_frames)
+    if held > 1.01 * header.n_frames + _PADDING_FRAMES and header.n_frames:
+        notes.append(f"Its header covers only {header.n_frames / held:.0%} of its signal file.")
     if any(signals[index].gain == 0 for index in kept):
         notes.append(UNCALIBRATED)
     duration_s = min(held, header.n_frames or held) / header.frame_rate

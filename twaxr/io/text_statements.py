@@ -1,0 +1,59 @@
+"""What the lines above a table state in words: the sampling rate, a unit, or the channels."""
+
+import re
+from collections.abc import Sequence
+
+from twaxr.io.leads import is_ecg
+from twaxr.io.units import microvolts_per, seconds_per
+
+_RATE = re.compile(
+    r"(?i)(?:sampl\w{0,3}[ _]?(?:rate|freq\w{0,5})|\bfs)\W{1,9}(?:hz\W{1,9})?"
+    r"(\d{1,6})(?:[.,](\d+))?\W?(k?)"
+)
+# As LabChart and AcqKnowledge write it.
+_INTERVAL = re.compile(r"(?i)Interval=\s*([\d.,]+ ?\w+)\s*|([\d.,]+ ?\w+)/sample\s*")
+_KEYED = re.compile(r"(?i)\W*(units?|lead)\s*[,;:=\t][\s,;\"']*(.*?)[\s,;\"']*")
+_MAX_LINE = 80
+
+
+def stated_rates(lines: Sequence[str]) -> set[float]:
+    """From lines such as `Sample rate: 500 Hz`. One that speaks of the ECG prevails."""
+    found = {line: rates for line in lines if (rates := _rates_in(line))}
+    own = [line for line in found if re.search("(?i)e[ck]g", line)]
+    return {rate for line in own or found for rate in found[line]}
+
+
+def stated_unit(lines: Sequence[str]) -> str:
+    """From a line such as `Unit: mV`."""
+    return next(filter(microvolts_per, (v.replace(",", ".") for v in _keyed_values(lines))), "")
+
+
+def stated_lead(lines: Sequence[str]) -> str:
+    """From a line such as `Lead: II`."""
+    return next(filter(is_ecg, _keyed_values(lines)), "")
+
+
+def listed_channels(lines: Sequence[str]) -> list[tuple[str, str]]:
+    """Names and units, where `2 channels` is followed by a line for each."""
+    for at, line in enumerate(lines, 1):
+        if found := re.fullmatch(r"(\d{1,3}) channels?\s*", line):
+            own = [text.strip()[:_MAX_LINE] for text in lines[at : at + 2 * int(found[1])]]
+            return list(zip(own[::2], own[1::2], strict=False))
+    return []
+
+
+def _rates_in(line: str) -> list[float]:
+    if found := _INTERVAL.fullmatch(line[:_MAX_LINE]):
+        interval_s = seconds_per((found[1] or found[2]).replace(",", "."))
+        return [round(1 / interval_s, 1)] if interval_s else []
+    # No ECG has a rate below 10 Hz, so 1,000 Hz is a thousand.
+    return [
+        float(whole + rest)
+        if len(whole) == 1 and len(rest) == 3 and not kilo
+        else float(f"{whole}.{rest}") * (1000 if kilo else 1)
+        for whole, rest, kilo in _RATE.findall(line)
+    ]
+
+
+def _keyed_values(lines: Sequence[str]) -> list[str]:
+    return [found[2] for line in lines if (found := _KEYED.fullmatch(line[:_MAX_LINE]))]
