@@ -65,7 +65,7 @@ class PlotAccessor(_Holder):
         """Draw `even_odd` for beats, `course` for a result, and otherwise what fits."""
         if "ecg" in self._ds:
             return self.even_odd(ax=ax)
-        if "detector" in self._ds.dims:
+        if "detector" in self._ds.coords:
             return self.methods(ax=ax)
         return (
             self.weights(ax=ax)

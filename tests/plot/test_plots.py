@@ -3,6 +3,7 @@ import sys
 import dask
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import pyplot
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 import twaxr
 from tests.helpers import HANN, made_beats, with_bad
 from twaxr.schema import SAMPLE_MS
+from twaxr.simulation import Dipole, simulate, to_beats
 
 OF_BEATS = ["even_odd", "difference", "strip", "leads", "spectrum", "beat_map"]
 
@@ -78,6 +80,43 @@ def test_a_result_points_at_its_peak_and_only_those_beats_are_read(store, monkey
     assert [index["beat"] for _, name, index, _ in read if name == "ecg"] == [0]
 
 
+def test_a_result_points_within_the_selected_beats(store):
+    ds = store.sel(record="long")
+    result, early = ds.twa.gls().compute(), ds.sel(beat=slice(100, 499))
+    ax = early.twa.plot.difference(result)
+    first, last = map(int, ax.get_title().split("beats ")[1].split(" to "))
+    assert 100 <= first < last < 500
+    assert np.nanmax(abs(labelled(ax)["gls"][1])) < result.record_amplitude / 3
+
+
+def test_a_window_without_a_reversal_is_shown(store):
+    ds = store.sel(record="site2/alternans")
+    result = ds.twa.gls().compute()
+    reversing = result.assign(n_reversals=result.window == result.peak_window)
+    assert len({ds.twa.plot.even_odd(own).get_title() for own in (result, reversing)}) == 2
+
+
+def test_the_course_of_a_selected_lead(store):
+    result = store.sel(record="site2/alternans").twa.gls().compute().sel(lead="II")
+    ax = result.twa.plot.course()
+    assert ax.get_title().endswith("gls, II")
+    assert_allclose(ax.lines[0].get_ydata(), result.lead_amplitude.dropna("window"))
+
+
+def test_detection_curves_for_each_method_and_condition():
+    truth = simulate(Dipole(duration_s=100), alternans_uv=[0, 5, 80], repeats=2)
+    windows = to_beats(truth).twa.llr(window=16).twa.windows()
+    scores = twaxr.evaluation.detection_probability(truth, windows, false_alarm_rate=0.1)
+    both = pd.concat([scores.assign(method="a"), scores.assign(method="b")])
+    lines = labelled(twaxr.plot.detection_curves(both))
+    assert_allclose(lines["b"], [[5, 80], scores.detection_probability])
+    lines = labelled(twaxr.plot.detection_curves(twaxr.evaluation.roc(truth, windows)))
+    assert list(lines) == ["alternans_uv 5", "alternans_uv 80"]
+    assert_allclose(lines["alternans_uv 5"][:, -1], 1)
+    with pytest.raises(twaxr.UsageError, match="several curves"):
+        twaxr.plot.detection_curves(both.drop(columns="method"))
+
+
 def test_the_course_shows_the_episode_and_what_was_refused(store):
     ds = store.sel(record="long")
     result = ds.assign(usable=ds.usable & ((ds.time < 600) | (ds.time > 900))).twa.gls()
@@ -122,6 +161,9 @@ def test_a_name_is_no_formula():
     [
         (lambda ds: ds.twa.plot(), r"\.sel\(record="),
         (lambda ds: ds.twa.plot.course(), "of a method's result"),
+        (lambda ds: ds.sel(record="brief").twa.gls().twa.plot(), "no windows"),
+        (lambda ds: ds.sel(record="brief", beat=slice(900, 999)).twa.plot(), "beats"),
+        (twaxr.plot.detection_curves, "of a table"),
         (lambda ds: ds.twa.gls().twa.plot.even_odd(), "of beats"),
         (lambda ds: ds.isel(record=0).twa.plot.strip(ds.isel(record=1).twa.gls()), "no record"),
         (

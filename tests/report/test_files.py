@@ -1,3 +1,4 @@
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,6 +35,13 @@ def test_results_nc_holds_each_methods_whole_result(analysed, store):
     assert written.waveform.attrs == result.waveform.attrs
     assert (written.detected.dtype, written.status.dtype) == (bool, np.uint8)
     assert written.twa.episodes().equals(result.twa.episodes())
+
+
+def test_results_nc_has_none_of_the_strings_that_crash_a_second_opening(analysed):
+    with netCDF4.Dataset(analysed / "results.nc") as file:
+        kinds = {v.dtype for group in (file, file["gls"]) for v in group.variables.values()}
+    assert np.dtype("S1") in kinds
+    assert str not in kinds
 
 
 def test_the_root_of_results_nc_holds_the_verdicts(analysed):

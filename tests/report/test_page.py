@@ -21,7 +21,7 @@ HOSTILE_LEAD = "</script><b>x"
 def out(database, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     signal = DATABASE["site2/alternans"].signal()[:, 1:]
-    header = write_record(folder / "more", "r", signal, 500, ("V2", HOSTILE_LEAD))
+    header = write_record(folder / "more", "r", signal, 500, ("a", HOSTILE_LEAD))
     header.rename(header.with_stem(HOSTILE))
     write_record(folder / "more", "flat", 0 * signal)
     (folder / "more/broken.hea").touch()
@@ -100,8 +100,7 @@ def test_it_opens_on_the_largest_alternans_with_every_picture(page):
         "spectrum",
     ):
         assert words in titles
-    for path in page.locator("#record figure > svg").all():
-        assert path.bounding_box()["height"] > 100
+    assert min(own.bounding_box()["height"] for own in page.locator(".picture > svg").all()) > 100
     page.get_by_role("button", name="demodulation").click()
     expect(page.get_by_role("heading", name="Over time, by demodulation")).to_be_visible()
 
@@ -114,6 +113,11 @@ def test_every_record_can_be_shown(page):
     assert shown["broken"] == shown["flat"] == 0 < shown["brief"] <= shown["plain"] < shown["long"]
     show(page, "broken")
     expect(page.locator("#record")).to_contain_text("broken.hea is empty")
+
+
+def test_a_narrow_screen_holds_the_page(page):
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
 def test_sorting_and_filtering(page):

@@ -1,5 +1,7 @@
 """How much alternation in the ST-T each other cause could explain, in microvolts."""
 
+import math
+
 import numpy as np
 
 from twaxr.gates.measures import Measures
@@ -19,7 +21,7 @@ _P, _QRS, _QRS_LEVEL, _PQ_LEVEL, _ST_T = slice(0, 4), slice(4, 9), 9, 10, slice(
 _MARGIN = 1.5  # on what is worked out from rough measures
 _HARMONIC_MARGIN = 1.3
 _MOST_HARMONIC = 0.8  # of the wave itself
-_OF_MOVEMENT = np.e / 8  # for a Gaussian T wave, from the second term of its Taylor series
+_OF_MOVEMENT = math.e / 8  # for a Gaussian T wave, from the second term of its Taylor series
 _P_ONSET_MS = 280  # before the fiducial point
 _QT_SHARE = 0.3  # of a change in the last interval
 _QRS_SHARE = 0.2

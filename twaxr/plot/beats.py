@@ -26,7 +26,7 @@ _PARAMETERS = """
         The beats of one record.
     result : xarray.Dataset, optional
         A method's result for them. The beats and the lead of its sustained peak are then drawn, or
-        those of its likeliest window. Without it, all of `ds` counts, in the lead that
+        those of its likeliest window within `ds`. Without it, all of `ds` counts, in the lead that
         alternates most.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
@@ -79,10 +79,12 @@ def strip(ds: xr.Dataset, result: xr.Dataset | None = None, *, ax: "Axes | None"
     names = np.where(view.beats.usable[view.lead], np.take(_PARITIES, view.beats.odd), "refused")
     for (time_s, values), name in zip(view.beats.strip(view.lead), names, strict=True):
         ax.plot(time_s, values, color=COLOURS[name], linewidth=1)
-    for name in _PARITIES:
-        ax.plot([], color=COLOURS[name], label=name)
-    ax.set(xlabel="Time (s)", ylabel="ECG (µV)", title=view.title)
-    ax.legend(loc="upper right")
+    for name in sorted(set(names)):
+        ax.plot([], color=COLOURS[name], label=name.replace("refused", "unusable"))
+    low_uv, high_uv = ax.get_ylim()
+    room_uv = 0.25 * (high_uv - low_uv)  # for the legend
+    ax.set(xlabel="Time (s)", ylabel="ECG (µV)", title=view.title, ylim=(low_uv, high_uv + room_uv))
+    ax.legend(loc="upper right", ncols=3)
     return ax
 
 
@@ -158,20 +160,22 @@ class _View:
         require(ds, ["ecg"], "beats")
         ds = standardise(one_record(ds)).isel(record=0)
         ds, record = ds.isel(lead=ds["has_lead"].values), ds["record"].item()
-        n_beats = int(ds["n_beats"])
-        if not n_beats:
-            raise UsageError(f"The record {record} has no beats to draw.")
-        bounds = range(int(ds["beat"][0]), int(ds["beat"][0]) + n_beats)
+        numbers = ds["beat"].values[: int(ds["n_beats"])]
+        if not len(numbers) or not ds.sizes["lead"]:
+            raise UsageError(f"The record {record} has none of these beats or leads to draw.")
+        bounds = range(numbers[0], numbers[-1] + 1)
         span, waveform = (bounds, None) if result is None else _at_peak(result, ds, bounds)
         span = around(span, length or len(span), bounds)
         if waveform is not None and not all_leads:
             ds = ds.sel(lead=[waveform["lead"].item()])
         own = ds[["ecg", "usable", "time"]].sel(beat=slice(span[0], span[-1])).compute()
         own = own.isel(beat=own["time"].notnull().values)
+        if not own.sizes["beat"]:
+            raise UsageError(f"The record {record} ends before these beats; select earlier ones.")
         beats = Excerpt(own["ecg"].values, own["usable"].values == 1, own["time"].values, span[0])
         names = own["lead"].values.tolist()
         lead = beats.largest_lead() if waveform is None else names.index(waveform["lead"].item())
-        title = literal(f"{record}, {names[lead]}, beats {span[0]} to {span[-1]}")
+        title = literal(f"{record}, {names[lead]}, beats {span[0]} to {own['beat'][-1].item()}")
         return cls(beats, names, lead, None if waveform is None else waveform.values, title)
 
 
@@ -185,7 +189,7 @@ def _at_peak(
     result = result.sel(record=[record]) if "record" in result.dims else result
     found = focus.Focus.of(computed(result, focus.NEEDED, focus.OPTIONAL), bounds)
     if found.window is None:
-        return found.beats, None
+        return (bounds if len(bounds) <= SPECTRUM_BEATS else found.beats), None
     waveform = one_record(result)["waveform"].isel(window=found.window).compute()
     waveform = waveform if "lead" in waveform.dims else waveform.expand_dims("lead")
     waveform = waveform.isel(lead=waveform["lead"].isin(ds["lead"]).values).dropna("lead")

@@ -22,7 +22,8 @@ def course(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     result : xarray.Dataset
-        A method's result for one record. Beyond 2,000 windows, each point is the largest of a run.
+        A method's result for one record, and perhaps one selected lead. Beyond 2,000 windows, each
+        point is the largest of a run.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The heart rate gets a twin of it.
 
@@ -30,8 +31,15 @@ def course(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
+    names = [result.attrs.get("method")]
+    if "lead" in result.coords and "lead" not in result.dims and "lead_amplitude" in result:
+        result = result.assign(amplitude=result["lead_amplitude"])
+        names.append(result["lead"].item())
     record = computed(result, NEEDED)
-    own, ax = Course.of(record, _MOST_POINTS), axes(ax, (10, 3.5))
+    own = Course.of(record, _MOST_POINTS)
+    if not len(own.time_s):
+        raise UsageError(f"The record {record['record']} has no windows; see .twa.records().")
+    ax = axes(ax, (10, 3.5))
     last_s = own.time_s.max(initial=0)
     unit, unit_s = ("h", 3600) if last_s > 7200 else ("min", 60) if last_s > 300 else ("s", 1)
     marker = "." * (len(own.time_s) < 100)
@@ -45,7 +53,7 @@ def course(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
             bars.set(facecolor=COLOURS[colour], hatch=hatch, alpha=0.2)
     if own.stretches:
         ax.legend(loc="upper left")
-    title = literal(f"{record['record']}, {result.attrs.get('method')}")
+    title = literal(", ".join(map(str, [record["record"], *names])))
     ax.set(xlabel=f"Time ({unit})", ylabel=AMPLITUDE, title=title)
     ax.set_ylim(0, 1.1 * np.fmax.reduce(own.amplitude_uv, initial=1))
     twin = ax.twinx()
@@ -162,8 +170,9 @@ def weights(result: xr.Dataset, *, component: int = 0, ax: "Axes | None" = None)
 
 
 def _verdicts(result: xr.Dataset) -> xr.Dataset:
-    if "detector" in result.dims:
-        return result[["amplitude"]]
+    if "detector" in result.coords:
+        own = result[["amplitude"]]
+        return own if "detector" in own.dims else own.expand_dims("detector")
     require(result, ["record_amplitude"], "methods' results")
     own = result[["record_amplitude"]].rename(record_amplitude="amplitude")
     return own.expand_dims(detector=[result.attrs.get("method")])

@@ -13,6 +13,7 @@ import xarray as xr
 from twaxr.schema import WINDOW_VARIABLES, Array
 
 _CHUNK_WINDOWS = 256
+_TEXT = "OU"  # kinds of dtype
 
 
 def attribute_names(path: Path) -> list[str]:
@@ -32,10 +33,13 @@ class ResultFile:
         self._file = netCDF4.Dataset(path, "w")
         self._lock = threading.Lock()
         self._positions: dict[str, dict[str, dict[Any, int]]] = {}
+        self._texts: dict[tuple[str, str], xr.Variable] = {}  # kept until their width is known
 
     def close(self) -> None:
         """Finish the file."""
-        self._file.close()
+        with self._file:
+            for (group, name), text in self._texts.items():
+                _write_text(self._group(group), name, text)
 
     def set_attributes(self, attrs: Mapping[str, Any]) -> None:
         """Those of the root."""
@@ -48,9 +52,16 @@ class ResultFile:
         labels = {str(dim): labels.get(str(dim), like[dim].variable) for dim in like.dims}
         for dim, coordinate in labels.items():
             group.createDimension(dim, coordinate.size)
-            _declare(group, dim, coordinate)[:] = _storable(coordinate.values)
-        for variable in like.data_vars:
-            _declare(group, str(variable), like[variable].variable)
+            if coordinate.dtype.kind in _TEXT:
+                _write_text(group, dim, coordinate)
+            else:
+                _declare(group, dim, coordinate)[:] = coordinate.values
+        for key, array in like.data_vars.items():
+            if array.dtype.kind in _TEXT:
+                blank = np.full([labels[str(dim)].size for dim in array.dims], "", object)
+                self._texts[name, str(key)] = xr.Variable(array.dims, blank, array.attrs)
+            else:
+                _declare(group, str(key), array.variable)
         self._positions[name] = {
             dim: {label: i for i, label in enumerate(labels[dim].values)}
             for dim in ("record", "lead")
@@ -58,13 +69,13 @@ class ResultFile:
 
     def write(self, name: str, part: xr.Dataset) -> None:
         """Write consecutive records of a group, with any of its leads and the start of the rest."""
-        group = self._file if name == "/" else self._file[name]
-        positions = self._positions[name]
+        group, positions = self._group(name), self._positions[name]
         first = positions["record"][part["record"].values[0]]
         leads = [positions["lead"][lead] for lead in part["lead"].values]
         for key, array in part.data_vars.items():
-            target, values = group[str(key)], _storable(array.values)
-            if array.ndim == 1 or values.dtype.kind == "O":
+            values, is_text = array.values, array.dtype.kind in _TEXT
+            target = self._texts[name, str(key)].values if is_text else group[str(key)]
+            if array.ndim == 1 or is_text:
                 target[first : first + len(values)] = values
                 continue
             for record, row in enumerate(values, start=first):
@@ -89,16 +100,19 @@ class ResultFile:
         values = self._file[name]["waveform"][positions["record"][record], window]
         return np.ma.filled(values, np.nan)[[positions["lead"][lead] for lead in leads]]
 
+    def _group(self, name: str) -> Any:
+        return self._file if name == "/" else self._file[name]
+
 
 def _declare(group: Any, name: str, variable: xr.Variable) -> Any:
     kind = variable.dtype.kind
     options: dict[str, Any] = {"fill_value": np.nan} if kind == "f" else {}
-    if len(variable.dims) > 1 and kind not in "OU":
+    if len(variable.dims) > 1:
         sizes = {dim: max(len(group.dimensions[dim]), 1) for dim in variable.dims}
         limits = {"record": 1, "lead": 1, "window": _CHUNK_WINDOWS if variable.ndim > 3 else 2**14}
         chunks = [min(size, limits.get(str(dim), size)) for dim, size in sizes.items()]
         options |= {"chunksizes": chunks, "compression": "zlib", "complevel": 1}
-    dtype = {"O": str, "U": str, "b": np.int8}.get(kind, variable.dtype.name)
+    dtype = np.int8 if kind == "b" else variable.dtype.name
     target = group.createVariable(name, dtype, variable.dims, **options)
     if "chunksizes" in options:  # by default each variable would keep many megabytes
         target.set_var_chunk_cache(size=2**18)
@@ -107,8 +121,14 @@ def _declare(group: Any, name: str, variable: xr.Variable) -> Any:
     return target
 
 
-def _storable(values: Array) -> Array:
-    return values.astype(object) if values.dtype.kind == "U" else values
+def _write_text(group: Any, name: str, text: xr.Variable) -> None:
+    """As characters: with netCDF's own strings, opening a file that is open already can crash."""
+    encoded = np.array([value.encode(errors="replace") for value in text.values.flat], "S")
+    letters = encoded.view("S1").reshape(*text.shape, encoded.itemsize)
+    across = group.createDimension(f"{name}_bytes", encoded.itemsize).name
+    target = group.createVariable(name, "S1", (*text.dims, across), compression="zlib")
+    target[:] = letters
+    target.setncatts(text.attrs | {"_Encoding": "utf-8"})
 
 
 def _write_known(target: Any, record: int, leads: list[int], row: Array, first: int = 0) -> None:

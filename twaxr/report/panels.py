@@ -34,8 +34,8 @@ def panels_of(results: dict[str, xr.Dataset], store: xr.Dataset, points: int) ->
     panels, looks = [], []
     for index, name in enumerate(next(iter(results.values()))["record"].values):
         own = {method: rows[index] for method, rows in verdicts.items()}
-        # The beats are those of the first method that finds alternans, or else that can judge.
-        chosen = min(own, key=lambda m: (not own[m]["detected"], own[m]["status"] != "ok"))
+        # The beats are those of the first method that finds alternans, or else of the table's.
+        chosen = min(own, key=lambda method: not own[method]["detected"])
         methods = [
             _method(row, Course.of(records[method][index], points), episodes_of.get((name, method)))
             for method, row in own.items()
@@ -126,6 +126,7 @@ def _describe(ecg: Array, usable: Array, time_s: Array, first_beat: int, given: 
         "span_s": _listed(own.time_s[[0, -1]], 1),
         "n_usable": int(own.usable[lead].sum()),
         "reverses": given.focus.reverses,
+        "is_peak": given.focus.is_peak,
         "sample_ms": [int(SAMPLE_MS[0]), int(SAMPLE_MS[1] - SAMPLE_MS[0])],
         "st_t": [own.st_t.start, own.st_t.stop],
         "mean": [_listed(values, 0) for values in own.means.mean(axis=0)[:, own.shown]],

@@ -17,6 +17,8 @@ NEEDED = (
     "start",
     "end",
     "peak_window",
+    "episode",
+    "detected",
 )
 OPTIONAL = ("onset", "offset", "n_reversals")
 
@@ -31,17 +33,26 @@ class Focus:
     window: int | None
     beats: range
     reverses: bool = False
+    is_peak: bool = False
 
     @classmethod
     def of(cls, record: Record, bounds: range) -> "Focus":
-        """For a record whose beats have these numbers."""
-        judged = np.flatnonzero(record["status"] == WindowStatus.OK)
+        """Among the windows that lie within the beats with these numbers."""
+        inside = (record["first_beat"] >= bounds.start) & (record["last_beat"] < bounds.stop)
+        judged = np.flatnonzero(inside & (record["status"] == WindowStatus.OK))
         if not len(judged):
             return cls(None, around(bounds, _WITHOUT_WINDOW, bounds))
-        ranked = np.lexsort(
-            [-record["amplitude"][judged], np.nan_to_num(record["p_value"][judged])]
+        # Plain means cancel across a reversal, so a detection without one shows more.
+        reverses = record.get("n_reversals", np.zeros(len(inside))) > 0
+        is_peak = record["window"] == record["peak_window"]
+        found = is_peak | (record["episode"] & record["detected"])
+        preferences = (
+            ~found | reverses,
+            ~is_peak,
+            np.nan_to_num(record["p_value"]),
+            -record["amplitude"],
         )
-        at = int([*np.flatnonzero(record["window"] == record["peak_window"]), judged[ranked[0]]][0])
+        at = int(judged[np.lexsort([key[judged] for key in reversed(preferences)])[0]])
         beats = record["first_beat"][at], record["last_beat"][at]
         times_s = record["start"][at], record["end"][at]
         if "onset" in record:  # beats without alternans would dilute it
@@ -51,5 +62,5 @@ class Focus:
             )
             beats = tuple(np.round(np.interp(on_s, times_s, beats)))
         own = range(int(beats[0]), int(beats[1]) + 1)
-        reverses = "n_reversals" in record and record["n_reversals"][at] > 0
-        return cls(at, around(own, max(len(own), _FEWEST_BEATS), bounds), bool(reverses))
+        own = around(own, max(len(own), _FEWEST_BEATS), bounds)
+        return cls(at, own, bool(reverses[at]), bool(is_peak[at]))

@@ -1,6 +1,7 @@
 // The part of the page that shows one record.
 
 const WIDE = 1140;
+const FEWEST_FOR_SPECTRUM = 32;
 const BEAT_TIME = "Time from the QRS (ms)";
 const fixed = (value, digits) => (value === null ? "" : value.toFixed(digits));
 const chance = (p) => (p === null ? "" : p < 0.001 ? p.toExponential(0) : p.toPrecision(2));
@@ -14,7 +15,7 @@ function clock(seconds) {
 function figure(title, keys, picture, caption, wide = false) {
   const legend = Object.entries(keys).map(([words, name]) => html("span", { class: "key", style: `--key: ${colour(name)}` }, words));
   picture.setAttribute("aria-label", title);
-  return html("figure", { class: wide ? "wide" : "" }, html("h3", {}, title), html("div", {}, legend), picture, html("figcaption", {}, caption));
+  return html("figure", { class: wide ? "wide" : "" }, html("h3", {}, title), html("div", {}, legend), html("div", { class: "picture" }, picture), html("figcaption", {}, caption));
 }
 
 function table(headings, rows) {
@@ -98,7 +99,7 @@ function beatFigures(beats, method) {
   const stT = [{ start: x[beats.st_t[0]], end: inStT(x).at(-1), colour: "even", opacity: 0.07, title: "ST-T" }];
   const keys = { even: "even", odd: "odd" };
 
-  const where = method.detected ? `At the sustained peak by ${method.method}`
+  const where = method.detected ? `${beats.is_peak ? "At the sustained peak" : "At the surest window without a phase reversal,"} by ${method.method}`
     : method.status === "ok" ? `Where ${method.method} came nearest to a detection, which chance alone would make alternate a little`
     : "From the middle of the record";
   const origin = `${where}: ${beats.n_usable} usable beats from ${clock(beats.span_s[0])} to ${clock(beats.span_s[1])}.`;
@@ -110,7 +111,7 @@ function beatFigures(beats, method) {
     "Their difference, magnified",
     { "plain means ± 2 standard errors": "plain", ...(beats.waveform && { [method.method]: "found" }) },
     chart({ lines: [plain, ...fitted], spans: stT, xLabel: BEAT_TIME, yLabel: "Even − odd (µV)" }),
-    "Alternans lifts the band off zero in the shaded ST-T, and not before it." +
+    "Alternans would lift the band off zero in the shaded ST-T, and not before it." +
       (beats.reverses ? " The phase reverses among these beats, so their plain means partly cancel." : ""),
   );
 
@@ -124,14 +125,14 @@ function beatFigures(beats, method) {
   const dots = numbers.map((n, i) => ({ x: [n], y: [beats.series[i]], colour: n % 2 ? "odd" : "even", width: 6 }));
   const series = figure(`Beat by beat, at ${beats.peak_ms} ms`, keys,
     chart({ lines: [{ x: numbers, y: beats.series, colour: "refused", width: 0.8 }, ...dots], xLabel: "Beat number", yLabel: "ECG (µV)" }),
-    "Alternans is a steady zigzag. Unusable beats are left out.");
+    "Alternans would be a steady zigzag. Unusable beats are left out.");
 
   const cycles = steps(1 / beats.spectrum_beats, 1 / beats.spectrum_beats, beats.spectrum.length);
   const top = extent(beats.spectrum.filter((_, i) => cycles[i] >= 0.1))[1];
   const power = { x: cycles, y: beats.spectrum.map((value) => (value === null ? null : Math.min(value, 1.06 * top))), colour: "plain" };
   const spectrum = figure("Beat spectrum", {},
     chart({ lines: [power], xRange: [0, 0.505], yRange: [0, top], xLabel: "Frequency (cycles per beat)", yLabel: "Power (µV²)" }),
-    `The ST-T along ${beats.spectrum_beats} beats. Alternans is a peak at 0.5; breathing lies lower. Slow drift is cut off at the top.`);
+    `The ST-T along ${beats.spectrum_beats} beats. Alternans would be a peak at 0.5; breathing lies lower. Slow drift is cut off at the top.`);
 
   const yRange = extent(beats.mean.flat());
   const largest = extent(beats.difference.flatMap(inStT).map(Math.abs))[1];
@@ -146,7 +147,7 @@ function beatFigures(beats, method) {
   });
   const leads = figure("All leads", { ...keys, "even − odd": "plain" }, html("div", { class: "leads" }, small),
     "The same beats, and their magnified difference in the ST-T, each on one scale. The figure is its peak, noise included.", true);
-  return [superimposed, difference, strip, series, spectrum, leads];
+  return [superimposed, difference, strip, series, beats.spectrum_beats >= FEWEST_FOR_SPECTRUM && spectrum, leads];
 }
 
 function showRecord(record, shown = record.chosen) {
