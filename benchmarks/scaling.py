@@ -84,7 +84,10 @@ def plain_beats_per_s(name: str, n_leads: int) -> float:
 
 
 def methods() -> pd.DataFrame:
-    """Thousands of beats per second on one core, the gain from a second, and that over plain."""
+    """Thousands of beats per second on one core, and the gain from a second.
+
+    The gain over the plain statement is without the gates, which that has not.
+    """
     rows: dict[str, dict[tuple[int, str], float]] = {}
     for n_leads, n_chunks in ((2, 8), (12, 2)):
         with TemporaryDirectory() as folder:
@@ -93,7 +96,8 @@ def methods() -> pd.DataFrame:
                 one, two = (beats_per_s(method(ds), ds.sizes["beat"], n) for n in (1, 2))
                 figures = {"speed": one / 1000, "two_cores": two / one}
                 if name in PLAIN:
-                    figures["over_plain"] = one / plain_beats_per_s(name, n_leads)
+                    bare = beats_per_s(method(ds, gates=False), ds.sizes["beat"], 1)
+                    figures["over_plain"] = bare / plain_beats_per_s(name, n_leads)
                 rows.setdefault(name, {}).update({(n_leads, k): v for k, v in figures.items()})
     return pd.DataFrame(rows).T.round(1)
 

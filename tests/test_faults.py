@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import psutil
 import pytest
@@ -46,7 +47,9 @@ def start(*arguments, **options):
     ],
 )
 def test_the_same_command_resumes(database, analysed, tmp_path, number, sign):
-    run = start("analyze", database, "-o", tmp_path)
+    # A shell makes its background jobs ignore SIGINT.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    run = start("analyze", database, "-o", tmp_path, preexec_fn=heed)
     wait_for((tmp_path / sign).exists)
     run.send_signal(number)
     said = run.communicate()[1]

@@ -6,7 +6,8 @@ import pytest
 import xarray as xr
 
 import twaxr
-from tests.helpers import assert_same_results, contents
+from tests.conftest import DATABASE
+from tests.helpers import assert_same_results, contents, write_record
 from twaxr import batches
 from twaxr.methods.registry import METHODS
 from twaxr.parameters import checked_methods
@@ -104,6 +105,12 @@ def test_leads_may_be_chosen_from_a_store(analysed, tmp_path):
     assert rows.lead["site2/alternans"] == "II"
     assert rows.amplitude_uv["site2/alternans"] == pytest.approx(20, rel=0.2)
     assert (rows.status["long"], rows.reason["long"]) == ("error", "It has no lead II.")
+
+
+def test_a_leads_name_may_be_in_any_case(tmp_path):
+    header = write_record(tmp_path, "r", DATABASE["brief"].signal()[:, :1], 500, ("Chest",))
+    twaxr.ingest(header, tmp_path / "s", leads="chest")
+    assert twaxr.analyze(tmp_path / "s", tmp_path / "out", leads="CHEST").n_beats.item() > 0
 
 
 def test_only_the_named_records_of_an_existing_store_are_analysed(database, analysed, tmp_path):

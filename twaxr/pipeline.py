@@ -144,12 +144,14 @@ def _open_checked(store: Location) -> xr.Dataset:
 def _with_leads(ds: xr.Dataset, leads: tuple[str, ...]) -> xr.Dataset:
     if not leads:
         return ds
-    if unknown := set(leads).difference(ds["lead"].values):
+    held = {lead.casefold() for lead in ds["lead"].values}
+    if unknown := [lead for lead in leads if lead.casefold() not in held]:
         raise UsageError(
-            f"The store has no lead {' or '.join(sorted(unknown))}; "
+            f"The store has no lead {' or '.join(unknown)}; "
             f"choose among {', '.join(ds['lead'].values)}."
         )
-    ds = ds.assign(has_lead=ds["has_lead"] & ds["lead"].isin(leads))
+    wanted = ds["lead"].str.casefold().isin([lead.casefold() for lead in leads])
+    ds = ds.assign(has_lead=ds["has_lead"] & wanted)
     return _failing(ds, ~ds["has_lead"].any("lead"), f"It has no lead {' or '.join(leads)}.")
 
 

@@ -86,6 +86,15 @@ def test_breathing_without_a_harmonic_refuses_nothing_and_hides_no_other_shape()
     assert one(with_shape(breathing(0), 30 * np.roll(HANN, -12)).twa.gls()).detected.all()
 
 
+def test_a_t_wave_that_moves_to_and_fro_with_breathing_is_no_alternans():
+    shifts_ms = 20 * np.sin(np.pi / 2 * BEAT)
+    moved = [np.interp(SAMPLE_MS - ms, SAMPLE_MS, 300 * HANN) - 300 * HANN for ms in shifts_ms]
+    ds = plain()
+    ds = ds.assign(ecg=ds.ecg + np.array(moved))
+    assert ds.twa.gls(gates=False).detected.all()
+    assert statuses(ds.twa.gls()) == {"breathing"}
+
+
 def test_sway_in_one_lead_does_not_refuse_alternans_in_another():
     ds = with_shape(plain(), np.array([40 * HANN, 0 * HANN])[:, None])
     ds["pq_level"] = ("lead", "beat"), np.outer([0, 100], (-1) ** BEAT)

@@ -93,9 +93,12 @@ def test_an_output_folder_points_to_its_store(analysed, tmp_path):
 
 
 def test_a_copy_with_other_chunks_opens_but_is_not_extended(analysed, database, store, tmp_path):
-    plain = xr.open_zarr(analysed / "beats.zarr").sel(record=["plain"], beat=slice(200))
+    plain = xr.open_zarr(analysed / "beats.zarr", chunks=None).sel(
+        record=["plain"], beat=slice(200)
+    )
     with pytest.warns(UserWarning, match="Consolidated metadata"):
-        plain.drop_encoding().chunk(beat=64).to_zarr(tmp_path / "copy.zarr")
+        chunks = {"ecg": {"chunks": (1, 1, 64, 114)}}
+        plain.drop_encoding().to_zarr(tmp_path / "copy.zarr", encoding=chunks)
     copy = twaxr.open_store(tmp_path / "copy.zarr")
     np.testing.assert_array_equal(copy.ecg, store.ecg.sel(record=["plain"], beat=slice(200)))
     with pytest.raises(twaxr.StoreError, match="rewritten by another program"):

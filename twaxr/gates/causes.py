@@ -79,19 +79,14 @@ class Causes:
         return np.asarray((sure > 0) & (sure < size))
 
     def harmonic(self) -> Array:
-        """The harmonic of such a wave has its shape, over the leads and the ST-T.
-
-        If the wave is the T wave moving to and fro, the harmonic has another, and grows with its
-        square.
-        """
+        """The harmonic of such a wave has its shape over the leads and the ST-T, as a rule."""
         measures = self._measures
         wave = np.dstack([self._st_t(measures.in_phase), self._st_t(measures.quadrature)])
         normal = wave.mT @ wave
         normal += np.eye(2) * (0.02 * np.trace(normal, 0, 1, 2) + RESOLUTION_UV)[:, None, None]
         shares = np.linalg.solve(normal, wave.mT @ self._st_t(measures.alternation)[..., None])
         size = np.linalg.norm(wave, axis=2).max(axis=1)
-        t_wave = np.abs(self._st_t(measures.level)).max(axis=1) + RESOLUTION_UV
-        bound = np.maximum(_largest(wave @ shares), _OF_MOVEMENT * size**2 / t_wave)
+        bound = np.maximum(_largest(wave @ shares), self._of_movement())
         return np.asarray(np.minimum(_HARMONIC_MARGIN * bound, _MOST_HARMONIC * size))
 
     def qrs_alternans(self) -> Array:
@@ -101,6 +96,18 @@ class Causes:
     def variation(self) -> Array:
         """No model cancels the ordinary variation of the ST-T completely."""
         return np.asarray(_VARIATION_SHARE * self._st_t(self._measures.spread).max(axis=1))
+
+    def _of_movement(self) -> Array:
+        """A T wave that moves to and fro leaves another shape, which grows with the square."""
+        measures = self._measures
+        t_wave, *wave = (
+            (values[..., _ST_T] * self._in_st_t).astype(float)
+            for values in (measures.level, measures.in_phase, measures.quadrature)
+        )
+        shape = t_wave / (np.linalg.norm(t_wave, axis=2, keepdims=True) + RESOLUTION_UV)
+        # What only scales the T wave does not move it.
+        moving = np.hypot(*(part - shape * np.vecdot(shape, part)[..., None] for part in wave))
+        return _OF_MOVEMENT * _largest(moving) ** 2 / (_largest(t_wave) + RESOLUTION_UV)
 
     def _st_t(self, measure: Array) -> Array:
         """(span, value): a measure in the ST-T of all leads."""

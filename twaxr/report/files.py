@@ -159,6 +159,8 @@ def result_writer(
         with writing_into(aside):
             writer = ResultWriter(aside, netcdf, records, widest)
         yield writer
+        with writing_into(aside):
+            netcdf.finish()
     except BaseException:
         with suppress(OSError, RuntimeError):  # the first error is the one to tell
             netcdf.close()

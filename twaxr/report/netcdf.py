@@ -35,11 +35,14 @@ class ResultFile:
         self._positions: dict[str, dict[str, dict[Any, int]]] = {}
         self._texts: dict[tuple[str, str], xr.Variable] = {}  # kept until their width is known
 
+    def finish(self) -> None:
+        """Write what was held back."""
+        for (group, name), text in self._texts.items():
+            _write_text(self._group(group), name, text)
+
     def close(self) -> None:
-        """Finish the file."""
-        with self._file:
-            for (group, name), text in self._texts.items():
-                _write_text(self._group(group), name, text)
+        """Let go of the file, finished or not."""
+        self._file.close()
 
     def set_attributes(self, attrs: Mapping[str, Any]) -> None:
         """Those of the root."""
