@@ -96,8 +96,8 @@ def test_a_copy_with_other_chunks_opens_but_is_not_extended(analysed, database, 
     plain = xr.open_zarr(analysed / "beats.zarr", chunks=None).sel(
         record=["plain"], beat=slice(200)
     )
+    chunks = {"ecg": {"chunks": (1, 1, 64, 114)}}
     with pytest.warns(UserWarning, match="Consolidated metadata"):
-        chunks = {"ecg": {"chunks": (1, 1, 64, 114)}}
         plain.drop_encoding().to_zarr(tmp_path / "copy.zarr", encoding=chunks)
     copy = twaxr.open_store(tmp_path / "copy.zarr")
     np.testing.assert_array_equal(copy.ecg, store.ecg.sel(record=["plain"], beat=slice(200)))
