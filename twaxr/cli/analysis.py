@@ -63,7 +63,9 @@ def analyze(
     overwrite: Overwrite = False,
     no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
 ) -> None:
-    """Find alternans, and write a store, results.nc, three tables and a report.
+    """Find alternans in recordings or in a store.
+
+    Writes a store, results.nc, three tables and a report.
 
     Exit status: 0 if every record was read, 1 if some were not, 2 for a wrong call.
     """
@@ -123,7 +125,7 @@ def demo(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Analyse simulated records, print found beside true, and write the report."""
+    """Analyse simulated records, and print found beside true."""
     with errors_in_words():
         from twaxr.demo import run_demo
         from twaxr.report.terminal import print_comparison
