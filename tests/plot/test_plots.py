@@ -92,6 +92,7 @@ def test_a_result_points_within_the_selected_beats(store):
 def test_a_window_without_a_reversal_is_shown(store):
     ds = store.sel(record="site2/alternans")
     result = ds.twa.gls().compute()
+    result["episode"] = 2 * result.episode
     reversing = result.assign(n_reversals=result.window == result.peak_window)
     assert len({ds.twa.plot.even_odd(own).get_title() for own in (result, reversing)}) == 2
 

@@ -18,7 +18,6 @@ NEEDED = (
     "end",
     "peak_window",
     "episode",
-    "detected",
 )
 OPTIONAL = ("onset", "offset", "n_reversals")
 
@@ -45,7 +44,7 @@ class Focus:
         # Plain means cancel across a reversal, so a detection without one shows more.
         reverses = record.get("n_reversals", np.zeros(len(inside))) > 0
         is_peak = record["window"] == record["peak_window"]
-        found = is_peak | (record["episode"] & record["detected"])
+        found = is_peak | (record["episode"] > 0)
         preferences = (
             ~found | reverses,
             ~is_peak,
