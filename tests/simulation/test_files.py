@@ -58,18 +58,9 @@ def test_the_command_passes_every_option_on(tmp_path, recording, noise_folder):
     truth = xr.load_dataset(tmp_path / "a/truth.nc")
     assert truth.record.values.ravel().tolist() == [f"x_50uv_12p5db_bw-em_{n}" for n in (0, 1)]
     stated = " ".join(f"{name}={value}" for name, value in truth.attrs.items())
-    for part in [
-        "[70.0,",
-        "rr_sd_ms=5",
-        "sine",
-        "period=4",
-        "triangular",
-        "beats=9",
-        "[20.0]",
-        "=150",
-        "st-t",
-        "seed=3",
-    ]:
+    for part in ("[70.0, 90.0]", "rr_sd_ms=5", "sine", "period=4", "triangular", "beats=9"):
+        assert part in stated
+    for part in ("reversals_s=[20.0]", "st_uv=150", "snr_over=st-t", "seed=3", "standard"):
         assert part in stated
     assert truth.ectopic.any()
     options = f"--recording {recording[0]} --repeat-beat --start-s 5 --duration-s 90 --lead II"

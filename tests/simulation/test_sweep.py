@@ -27,6 +27,12 @@ def test_a_sweep_is_lazy_and_labelled_with_a_chunk_per_record():
     assert grid.sizes == ds.record.sizes
 
 
+def test_a_large_sweep_draws_no_warning_from_dask():
+    many = list(range(12))
+    ds = simulate(Dipole(duration_s=5), alternans_uv=many, snr_db=many, repeats=12)
+    assert ds.signal.data.npartitions == 12**3
+
+
 def test_a_record_follows_the_seed_whatever_else_the_sweep_holds():
     one = {"alternans_uv": 40, "snr_db": 25, "noise_type": "coloured"}
     among = simulate(SHORT, **GRID, repeats=2, seed=7).sel(one).signal

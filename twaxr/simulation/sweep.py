@@ -180,17 +180,24 @@ def _combined(
     ds["true_episode"] = ds["true_episode"] * (ds["alternans_uv"] > 0)
     ds = ds.assign({name: ds[name].astype(VARIABLES[str(name)].dtype) for name in ds})
 
-    size_uv = xr.Variable("alternans_uv", np.array(labels["alternans_uv"], np.float32)).chunk(1)
-    level = xr.Variable("snr_db", 10 ** (-np.array(labels["snr_db"], np.float32) / 20)).chunk(1)
+    def factor(dim: str, values: Array, *others: str) -> xr.Variable:
+        """Spread over the other conditions at once: Dask warns if a product multiplies chunks."""
+        sizes = {name: len(labels[name]) for name in (dim, *others)}
+        spread: xr.Variable = xr.Variable(dim, values.astype(np.float32)).set_dims(sizes)
+        return spread.chunk(1)
+
     clean, unit = (
         xr.Variable(("repeat", "lead", "time"), da.stack(signals[part]))
         for part in ("clean", "unit")
     )
-    noise = level * xr.Variable(
-        ("repeat", "noise_type", "lead", "time"), da.stack(signals["noise"])
+    noise = xr.Variable(("repeat", "noise_type", "lead", "time"), da.stack(signals["noise"]))
+    noise = factor("snr_db", 10 ** (-ds["snr_db"].values / 20), *SWEPT[2:]) * noise
+    size_uv = ds["alternans_uv"].values
+    return ds.assign(
+        signal=factor("alternans_uv", size_uv, *SWEPT[1:]) * unit + clean + noise,
+        added_alternans=factor("alternans_uv", size_uv, "repeat") * unit,
+        added_noise=noise,
     )
-    added = size_uv * unit
-    return ds.assign(signal=clean + added + noise, added_alternans=added, added_noise=noise)
 
 
 def _prepared(background: Dipole | Recorded | RepeatedBeat) -> Background:
