@@ -57,7 +57,7 @@ def test_small_integers_do_not_overflow():
         ({"fs": 0.004}, "fs is out of range"),
         ({"fs": np.nan}, "fs is out of range"),
         ({"baseline": "linear"}, "spline, median, none"),
-        ({"beat_times": [250, 500]}, "divide sample numbers by fs"),
+        ({"beat_times_s": [250, 500]}, "divide sample numbers by fs"),
     ],
 )
 def test_a_wrong_argument_is_named(change, words):

@@ -24,7 +24,7 @@ def from_array(
     units: str,
     leads: str | Sequence[str] | None = None,
     record: str = "record",
-    beat_times: ArrayLike | None = None,
+    beat_times_s: ArrayLike | None = None,
     baseline: str = "spline",
 ) -> xr.Dataset:
     """Turn an ECG in memory into labelled beats, with no file involved.
@@ -41,7 +41,7 @@ def from_array(
         A name for each column; by default a DataFrame's own, or ECG1, ECG2 and so on.
     record : str, default "record"
         The record's name.
-    beat_times : array, optional
+    beat_times_s : array, optional
         Rough times of the beats in seconds. By default the beats are detected.
     baseline : {"spline", "median", "none"}, default "spline"
         As in `ingest`.
@@ -53,7 +53,7 @@ def from_array(
     """
     require_choice("baseline", baseline, BASELINES)
     recording = open_array(signal, fs, leads, units)
-    marks = None if beat_times is None else array_marks(beat_times, recording.duration_s)
+    marks = None if beat_times_s is None else array_marks(beat_times_s, recording.duration_s)
     nothing = blank_block(len(recording.leads), 0)
     survey = Survey(recording.leads)
     try:
@@ -65,7 +65,7 @@ def from_array(
         leads=recording.leads,
         source_fs=recording.fs,
         duration=recording.duration_s,
-        annotator="" if marks is None else "beat_times",
+        annotator="" if marks is None else "beat_times_s",
         baseline=baseline,
         ingest_version=__version__,
         notes=" ".join(survey.notes()),

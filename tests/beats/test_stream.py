@@ -62,7 +62,7 @@ def test_a_tall_peaked_t_wave_is_not_taken_for_the_qrs(delay_s):
 
 def test_wandering_marks_end_where_detection_does():
     rough_s = MINUTE.beats()[0] + np.random.default_rng(0).uniform(-0.04, 0.04, 74)
-    marked = beats_of(MINUTE, beat_times=np.append(rough_s, rough_s[9] + 0.01))
+    marked = beats_of(MINUTE, beat_times_s=np.append(rough_s, rough_s[9] + 0.01))
     assert_allclose(column(marked, "time"), column(beats_of(MINUTE), "time"), atol=2e-4)
 
 
@@ -70,7 +70,7 @@ def test_a_mark_on_a_qrs_that_the_record_cuts_off_is_no_beat():
     true_s = MINUTE.beats()[0]
     first, last = np.round(true_s[[0, -1]] * MINUTE.fs).astype(int)
     marks_s = np.clip(true_s - first / MINUTE.fs, 0, (last - first) / MINUTE.fs)
-    ds = beats_of(MINUTE, MINUTE.signal()[first : last + 1], beat_times=marks_s)
+    ds = beats_of(MINUTE, MINUTE.signal()[first : last + 1], beat_times_s=marks_s)
     assert_allclose(column(ds, "rr")[1:], np.diff(true_s[1:-1]), atol=1e-3)
 
 
@@ -97,7 +97,7 @@ def test_an_early_beat_of_normal_shape_is_premature():
 
 def test_beats_that_the_marks_skip_keep_their_places():
     true_s = MINUTE.beats()[0]
-    ds = beats_of(MINUTE, beat_times=np.delete(true_s, [20, 40, 41]))
+    ds = beats_of(MINUTE, beat_times_s=np.delete(true_s, [20, 40, 41]))
     assert np.flatnonzero(column(ds, "beat_type") == BeatType.MISSED).tolist() == [20, 40, 41]
     assert_allclose(column(ds, "time"), true_s, atol=0.03)
     assert_allclose(column(ds, "rr")[1:], np.diff(column(ds, "time")), atol=1e-5)

@@ -57,7 +57,7 @@ def test_a_cluster_gives_the_same(client):
 def test_beats_are_those_of_from_array_with_the_truth_on_their_grid(known_beats):
     ds = simulate(SHORT, alternans=Alternans(shape="sine"), snr_db=np.inf)
     beats = to_beats(ds, known_beats=known_beats).compute()
-    marks = {"beat_times": ds.beat_time} if known_beats else {}
+    marks = {"beat_times_s": ds.beat_time} if known_beats else {}
     direct = twaxr.from_array(ds.signal.values.T, 250, units="uV", leads=["X", "Z"], **marks)
     real = beats.isel(beat=slice(direct.sizes["beat"]))
     np.testing.assert_array_equal(real.ecg, direct.ecg)

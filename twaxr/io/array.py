@@ -50,11 +50,11 @@ def open_array(
         raise UsageError(f"fs is out of range. {error}") from None
 
 
-def array_marks(beat_times: ArrayLike, duration_s: float) -> Marks:
+def array_marks(beat_times_s: ArrayLike, duration_s: float) -> Marks:
     """Marks from beat times in seconds."""
-    time_s = np.unique(np.asarray(beat_times, float))
+    time_s = np.unique(np.asarray(beat_times_s, float))
     if not np.all((time_s >= 0) & (time_s <= duration_s)):
         raise UsageError(
-            f"beat_times must be seconds from 0 to {duration_s:g}; divide sample numbers by fs."
+            f"beat_times_s must be seconds from 0 to {duration_s:g}; divide sample numbers by fs."
         )
     return Marks(time_s, np.full(len(time_s), BeatType.NORMAL, np.uint8))

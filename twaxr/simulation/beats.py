@@ -75,11 +75,13 @@ def _ingest(
     added: Array,
     fs: float,
     leads: Sequence[str],
-    beat_times: Array | None,
+    beat_times_s: Array | None,
     baseline: str,
     room: int,
 ) -> Block:
-    ds = from_array(signal.T, fs, units="uV", leads=leads, beat_times=beat_times, baseline=baseline)
+    ds = from_array(
+        signal.T, fs, units="uV", leads=leads, beat_times_s=beat_times_s, baseline=baseline
+    )
     if (n_beats := ds.sizes["beat"]) > room:
         raise UsageError(
             f"A record gave {n_beats} beats, far more than it has; "
