@@ -167,6 +167,16 @@ def test_an_episode_of_30_beats_has_its_onset_end_and_size(peak_uv, first):
     assert episode.amplitude_uv == pytest.approx(peak_uv, rel=0.15)
 
 
+def test_strong_episodes_that_wax_and_wane_do_not_pass_for_motion():
+    wave = np.clip(1 - abs(np.arange(600) % 90 - 45) / 16, 0, 1)[:, None] * HANN
+    weak, strong = (
+        with_shape(made_beats(600, rr_s=1.0), peak_uv * wave).twa.gls(window=32).compute()
+        for peak_uv in (50, 1000)
+    )
+    assert len(strong.twa.episodes()) == 7
+    assert strong.statistic.max() > 3 * weak.statistic.max()
+
+
 @pytest.mark.parametrize("after_bad_beats", [True, False])
 def test_a_reversal_does_not_cancel_the_amplitude(after_bad_beats):
     turns = np.arange(20, 400, 21 if after_bad_beats else 64)

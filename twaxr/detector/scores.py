@@ -105,9 +105,9 @@ def _excess_outside(stretches: Stretches, white: Whitened) -> Array:
 
     Motion in step with every second beat drifts through the whole beat, and alternans does not.
     """
-    columns = stretches.outside.any(axis=0)
+    columns = stretches.outside_columns
     outside = stretches.outside[:, columns, None]
-    z, weights = white.z[..., columns], white.weights[..., columns]
+    z, weights = white.z_outside, white.weights[..., columns]
     scaled = (z - _steady(z, weights)[:, :, None]) * np.sqrt(weights)
     near = np.square(_in_band(scaled, 0, _NEAREST_BAND)).sum(axis=3)
     steps = np.square(steps_of(scaled, stretches)).mean(axis=2).mT
