@@ -108,9 +108,9 @@ def run(quick: bool) -> Figure:
     show(
         "SEN / SP at 60 uV and 15 dB, by the two things that the paper does not give. "
         "Published: 85.7 / 92.3 for each lead alone, and 94.4 / 100.0 for both.",
-        ["Shape", "KL basis", "Each lead alone", "Both leads"],
+        ["Shape", "KL basis", "Its size in each series", "Each lead alone", "Both leads"],
         (
-            [shape, basis]
+            [shape, basis, _sizes_in_series(shape, bases[basis])]
             + [
                 percent(*own.scored(name, basis=basis).loc[(60, 15), ["sen", "sp"]])
                 for name in ("lead", "joint")
@@ -179,6 +179,18 @@ def _trained_basis() -> xr.DataArray:
     """The paper's was trained on a large database. This one is, on the QT Database's records."""
     with TemporaryDirectory() as folder:
         return twaxr.ingest(data("qtdb"), f"{folder}/beats.zarr").twa.kl_basis().compute()
+
+
+def _sizes_in_series(shape: str, basis: xr.DataArray | None) -> str:
+    """How noise-free alternans of that shape is spread over the KL series, as a unit vector."""
+    sweep = simulate(
+        RepeatedBeat(data("qtdb") / BEATS[0], duration_s=30),
+        alternans=Alternans(**SHAPES[shape]),
+        snr_db=np.inf,
+    )
+    series = to_beats(sweep).twa.kl_series(basis=basis).isel(record=0, lead=0).compute()
+    sizes = abs(series.diff("beat")).median("beat").values
+    return ", ".join(f"{size:.2f}" for size in sizes / np.linalg.norm(sizes))
 
 
 def _windows(result: xr.Dataset, deciding: xr.DataArray) -> pd.DataFrame:

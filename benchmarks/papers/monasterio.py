@@ -5,7 +5,7 @@ amplitude. Every scheme has windows of 32 beats, and a threshold for 1 % false a
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -24,66 +24,49 @@ SIZES_UV = (0, 2, 4, 7, 10, 15, 20, 30, 60, 200)
 NOISE = "bw+em+ma"
 WINDOW = 32
 
+_SCHEMES = ("pica", "srm", *OPTIMISED, "pca", "fastica", "jade", "no projection", "gls")
+_DETAILED_UV = 7
 _BATCH = 5  # repeats in memory at once
 
 
 def records(
-    sizes_uv: Sequence[float], repeats: int, duration_s: float = 300, noise: str = NOISE
+    sizes_uv: Sequence[float], repeats: int, duration_s: float = 300, own_noise_in_z: bool = False
 ) -> xr.Dataset:
-    """The paper's data set."""
+    """The paper's data set, in which the noise of lead Z is a mix of that of X and Y."""
+    # A fourth lead gets its noise from another place in the records.
+    leads = ["X", "Y", "aVL", "Z"] if own_noise_in_z else "frank"
     return simulate(
-        Dipole(duration_s=duration_s),
+        Dipole(duration_s=duration_s, leads=leads),
         alternans=Alternans(shape="t-wave"),
         alternans_uv=sizes_uv,
         snr_db=20,
-        noise_type=noise,
+        noise_type=NOISE,
         noise_folder=data("nstdb"),
         repeats=repeats,
-    )
+    ).sel(lead=["X", "Y", "Z"])
 
 
 def run(quick: bool) -> Figure:
     """Print and draw detection and directions."""
     sizes_uv, repeats = ((0, 10, 60), 2) if quick else (SIZES_UV, 50)
-    sweep = records(sizes_uv, repeats, 150 if quick else 300)
+    sweep, rate = records(sizes_uv, repeats, 150 if quick else 300), 0.05 if quick else 0.01
     found, fits = defaultdict(list), []
-    for first in range(0, repeats, _BATCH):
-        beats = to_beats(sweep.isel(repeat=slice(first, first + _BATCH))).compute()
-        # The threshold comes from the records without alternans, so one shuffle is enough.
-        options = {"window": WINDOW, "alpha": 0.5, "shuffles": 1, "gates": False}
-        for name in (*PROJECTIONS, None):
-            result = twaxr.llr(beats, projection=name, **options)
-            found[name or "no projection"].append(result.twa.windows())
-        ours = twaxr.gls(beats, window=WINDOW, step=WINDOW // 2, gates=False).twa.windows()
-        found["gls"].append(ours.assign(statistic=-ours["p_value"]))
+    for beats in _batches(sweep):
+        _detect(beats, found)
         fit = fit_all(beats, WINDOW).compute()
         fits.append(fit.assign_coords(alternans_uv=beats["alternans_uv"]))
         for name in OPTIMISED:
             columns = {"start": "start_s", "end": "end_s", f"{name} ratio": "statistic"}
             table = fit[list(columns)].rename(columns).to_dataframe().reset_index()
             found[name].append(table.dropna(subset="start_s"))
-
-    names = ["pica", "srm", *OPTIMISED, "pca", "fastica", "jade", "no projection", "gls"]
-    windows, rate = {name: pd.concat(found[name]) for name in names}, 0.05 if quick else 0.01
-    curves = {
-        name: detection_probability(sweep, own, false_alarm_rate=rate).set_index("alternans_uv")
-        for name, own in windows.items()
-    }
     print("Published: piCA and SRM from both starts are equal and best, then PCA, and ICA last.\n")
-    show(
-        f"Detection in % at {rate:.0%} false alarms, by the peak of even - odd in uV. "
-        f"Each amplitude has {curves['pica']['n_windows'].iloc[0]} windows.",
-        ["Scheme", *sizes_uv[1:], "At 10 uV, with its interval", "ROC area at 10 uV"],
-        (
-            [
-                name,
-                *map(percent, curve["detection_probability"]),
-                with_interval(curve.loc[10], "detection_probability"),
-                number(roc(sweep, windows[name]).query("alternans_uv == 10")["area"].iloc[0], 3),
-            ]
-            for name, curve in curves.items()
-        ),
-    )
+    curves = _curves("With the paper's noise.", sweep, found, rate)
+
+    if not quick:
+        other, found = records(sizes_uv[:-1], repeats, own_noise_in_z=True), defaultdict(list)
+        for beats in _batches(other):
+            _detect(beats, found)
+        _curves("With noise of its own in lead Z.", other, found, rate)
     fit = xr.concat(fits, "record", join="outer")
     angles = _directions(fit)
 
@@ -98,6 +81,54 @@ def run(quick: bool) -> Figure:
     for axes in (left, right):
         axes.legend(fontsize=7)
     return figure
+
+
+def _batches(sweep: xr.Dataset) -> Iterator[xr.Dataset]:
+    for first in range(0, sweep.sizes["repeat"], _BATCH):
+        yield to_beats(sweep.isel(repeat=slice(first, first + _BATCH))).compute()
+
+
+def _detect(beats: xr.Dataset, found: dict[str, list[pd.DataFrame]]) -> None:
+    """Add each scheme's windows to `found`."""
+    # The threshold comes from the records without alternans, so one shuffle is enough.
+    options = {"window": WINDOW, "alpha": 0.5, "shuffles": 1, "gates": False}
+    for name in (*PROJECTIONS, None):
+        result = twaxr.llr(beats, projection=name, **options)
+        found[name or "no projection"].append(result.twa.windows())
+    ours = twaxr.gls(beats, window=WINDOW, step=WINDOW // 2, gates=False).twa.windows()
+    found["gls"].append(ours.assign(statistic=-ours["p_value"]))
+
+
+def _curves(
+    caption: str, sweep: xr.Dataset, found: dict[str, list[pd.DataFrame]], rate: float
+) -> dict[str, pd.DataFrame]:
+    """Print and return each scheme's detection against amplitude."""
+    windows = {name: pd.concat(found[name]) for name in _SCHEMES if name in found}
+    curves = {
+        name: detection_probability(sweep, own, false_alarm_rate=rate).set_index("alternans_uv")
+        for name, own in windows.items()
+    }
+    sizes_uv = curves["pica"].index
+    at_uv = sizes_uv[abs(sizes_uv - _DETAILED_UV).argmin()]
+    areas = {
+        name: roc(sweep, own).groupby("alternans_uv")["area"].first()
+        for name, own in windows.items()
+    }
+    show(
+        f"{caption} Detection in % at {rate:.0%} false alarms, by the peak of even - odd in uV. "
+        f"Each amplitude has {curves['pica']['n_windows'].iloc[0]} windows.",
+        ["Scheme", *(f"{uv:g}" for uv in sizes_uv), f"At {at_uv:g} uV", "Its ROC area"],
+        (
+            [
+                name,
+                *map(percent, curve["detection_probability"]),
+                with_interval(curve.loc[at_uv], "detection_probability"),
+                number(areas[name][at_uv], 3),
+            ]
+            for name, curve in curves.items()
+        ),
+    )
+    return curves
 
 
 def _directions(fit: xr.Dataset) -> dict[str, xr.DataArray]:

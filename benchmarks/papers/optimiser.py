@@ -1,5 +1,6 @@
 """SRM by a general optimiser, as in Monasterio 2010, and what each scheme costs."""
 
+import warnings
 from functools import partial
 from time import process_time
 
@@ -19,6 +20,9 @@ from twaxr.windows.sliding import Values, map_windows
 OPTIMISED = ("srm from lead 1", "srm from pica")
 SCHEMES = (*PROJECTIONS, *OPTIMISED)
 ONE_COMPONENT = ("pica", "srm", *OPTIMISED)
+
+# The loss does not depend on the weights' length, which now and then stalls a line search.
+warnings.filterwarnings("ignore", "The line search algorithm")
 
 _OUTPUTS = {
     **{f"{name} ratio": per_window("likelihood ratio", "1") for name in SCHEMES},
