@@ -1,6 +1,6 @@
 """Whitening the noise across leads and along the beat, and weighting each value by its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +30,6 @@ class Whitened:
     weights: Array  # the same shape: the inverse of each value's own noise power
     axes: Array  # (stretch, lead, component), orthonormal
     whitener: Array  # (stretch, component, time, time), symmetric
-    z_outside: Array  # like z, for `outside_columns`, but with nothing of the ST-T mixed in
 
 
 def whiten(stretches: Stretches, leads: tuple[str, ...]) -> Whitened:
@@ -46,21 +45,10 @@ def whiten(stretches: Stretches, leads: tuple[str, ...]) -> Whitened:
     x = (axes.mT @ x.reshape(*x.shape[:2], -1)).reshape(len(x), -1, *x.shape[2:])
     steps = steps_of(x, stretches)
     tamed = steps * taming(steps @ pooled, stretches)
-    covariance = with_rhythms(tamed, stretches)
-    whitener = _inverse_root(covariance, stretches)
+    whitener = _inverse_root(with_rhythms(tamed, stretches), stretches)
     white = x @ whitener
     weights = _weights(steps_of(white, stretches) ** 2, stretches)
-    z = _demodulated(white, weights, stretches.sign)
-    return Whitened(z, weights, axes, whitener, _outside(x, covariance, weights, stretches))
-
-
-def _outside(x: Array, covariance: Array, weights: Array, stretches: Stretches) -> Array:
-    """Whitened among themselves: the whole beat's whitener would spread strong alternans here."""
-    columns = stretches.outside_columns
-    alone = replace(stretches, times=stretches.outside[:, columns])
-    whitener = _inverse_root(covariance[..., columns[:, None], columns] * alone.time_pairs, alone)
-    own_weights = np.ascontiguousarray(weights[..., columns])
-    return _demodulated(x[..., columns] @ whitener, own_weights, stretches.sign)
+    return Whitened(_demodulated(white, weights, stretches.sign), weights, axes, whitener)
 
 
 def _principal_axes(covariance: Array, plane: Array) -> Array:

@@ -16,6 +16,7 @@ _WIDE_BAND = 0.02, 0.13
 _NARROW_BAND = 0.016, 0.07
 _NEAREST_BAND = 0.03
 _USUAL_OUTSIDE = 1.5  # what the weights alone can give
+_LEAST_REACH = 0.05  # of motion's size in the ST-T, that it has outside as well
 # Real noise is neither flat over the band nor steady. This holds its false alarms at their level.
 _DOF_SHARE = 0.75
 # Power beyond this times that of the steps is alternans that comes, goes or reverses.
@@ -64,7 +65,8 @@ def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
     excess = np.square(whitener @ narrow).sum(axis=(2, 3)).mean(axis=1) / n_components
     covariance = covariance * np.maximum(excess, 1)[:, None, None, None] + ridge
     covariance = _capped(covariance, _MOST_EXCESS * (of_steps + ridge))
-    wary = np.sqrt(np.maximum(_excess_outside(stretches, white) / _USUAL_OUTSIDE, 1))[:, None]
+    motion = _excess_outside(stretches, white) * _reach_outside(stretches)[:, None]
+    wary = np.sqrt(np.maximum(motion / _USUAL_OUTSIDE, 1))[:, None]
     directions = (whitener @ wide).reshape(*wide.shape[:2], -1)
     directions /= np.linalg.norm(directions, axis=2, keepdims=True) + 1e-300
     return Scores(
@@ -105,13 +107,26 @@ def _excess_outside(stretches: Stretches, white: Whitened) -> Array:
 
     Motion in step with every second beat drifts through the whole beat, and alternans does not.
     """
-    columns = stretches.outside_columns
+    columns = stretches.outside.any(axis=0)
     outside = stretches.outside[:, columns, None]
-    z, weights = white.z_outside, white.weights[..., columns]
+    z, weights = white.z[..., columns], white.weights[..., columns]
     scaled = (z - _steady(z, weights)[:, :, None]) * np.sqrt(weights)
     near = np.square(_in_band(scaled, 0, _NEAREST_BAND)).sum(axis=3)
     steps = np.square(steps_of(scaled, stretches)).mean(axis=2).mT
     return np.asarray(np.sum(near * outside, axis=1) / (np.sum(steps * outside, axis=1) + 0.1))
+
+
+def _reach_outside(stretches: Stretches) -> Array:
+    """Per stretch, from 0 to 1: whether that power is outside the ST-T before whitening too.
+
+    Whitening spreads strong alternans that comes and goes over the whole beat.
+    """
+    usable = np.broadcast_to(stretches.usable[:, None, :, None], stretches.x.shape)
+    z = (stretches.x - _steady(stretches.x, usable)[:, :, None]) * stretches.sign[:, None, :, None]
+    z = (z - _steady(z, usable)[:, :, None]) * usable
+    power = np.square(_in_band(z, 0, _NEAREST_BAND)).sum(axis=(2, 3))
+    share = (power * stretches.outside).max(axis=1) / (power.max(axis=1) + 1e-300)
+    return np.asarray(np.minimum(share / _LEAST_REACH**2, 1))
 
 
 def _steady(z: Array, weights: Array) -> Array:

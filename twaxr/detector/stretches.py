@@ -88,11 +88,6 @@ class Stretches:
         return np.asarray(self.usable[:, 2:] & self.usable[:, :-2])
 
     @cached_property
-    def outside_columns(self) -> Array:
-        """The times that are `outside` in any stretch, and the first, so that there is one."""
-        return np.union1d(0, np.flatnonzero(self.outside.any(axis=0)))
-
-    @cached_property
     def time_pairs(self) -> Array:
         """`times` as a mask for (stretch, component, time, time)."""
         return np.asarray(self.times[:, None, None] & self.times[:, None, :, None])

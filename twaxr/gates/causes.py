@@ -107,7 +107,8 @@ class Causes:
         shape = t_wave / (np.linalg.norm(t_wave, axis=2, keepdims=True) + RESOLUTION_UV)
         # What only scales the T wave does not move it.
         moving = np.hypot(*(part - shape * np.vecdot(shape, part)[..., None] for part in wave))
-        return _OF_MOVEMENT * _largest(moving) ** 2 / (_largest(t_wave) + RESOLUTION_UV)
+        size = _largest(t_wave) + RESOLUTION_UV
+        return np.asarray(_OF_MOVEMENT * _largest(moving) ** 2 / size)
 
     def _st_t(self, measure: Array) -> Array:
         """(span, value): a measure in the ST-T of all leads."""
