@@ -77,7 +77,7 @@ def run(quick: bool) -> Figure:
     left.set(xlabel="Peak of even - odd (uV)", ylabel=f"Detection at {rate:.0%} false alarms (%)")
     for name, own in angles.items():
         right.semilogx(own["alternans_uv"], own, ".-", label=name)
-    right.set(xlabel="Peak of even - odd (uV)", ylabel="Angle between mean directions (degrees)")
+    right.set(xlabel="Peak of even - odd (uV)", ylabel="Between mean directions (degrees)")
     for axes in (left, right):
         axes.legend(fontsize=7)
     return figure
