@@ -11,6 +11,7 @@ from tests.helpers import assert_same_results, contents, write_record
 from twaxr import batches
 from twaxr.methods.registry import METHODS
 from twaxr.parameters import checked_methods
+from twaxr.simulation.record import Simulation
 from twaxr.store.location import Location
 
 TABLES = ("records.csv", "windows.csv", "episodes.csv")
@@ -175,3 +176,11 @@ def test_the_output_must_be_a_folder_outside_any_store(database, analysed):
         twaxr.analyze(database, analysed / "records.csv" / "out")
     with pytest.raises(twaxr.UsageError, match="is a store"):
         twaxr.analyze(database, analysed / "beats.zarr")
+
+
+def test_results_among_the_recordings_are_no_recordings(tmp_path):
+    # With nothing detected the column `lead` is empty, and with such names `record` is numbers.
+    Simulation(duration_s=300, fs=125, leads=("II",)).write(tmp_path, "100")
+    for _ in range(2):
+        records = twaxr.analyze(tmp_path, tmp_path / "out", step=1, overwrite=True)
+        assert records.record.tolist() == ["100"]

@@ -23,6 +23,8 @@ READERS: dict[str, Reader] = {
 }
 
 _PACKED = {b"PK\3\4": "a zip archive or a spreadsheet", b"\x1f\x8b": "compressed", b"%PDF": "a PDF"}
+# Results often lie among the recordings, and their columns may pass for leads.
+_OWN_TABLES = (b"record,method,", b"record,lead,", b"record,status,")
 
 
 def open_recording(path: Path, request: Request) -> Recording:
@@ -38,7 +40,7 @@ def is_recording(path: Path) -> bool:
     try:
         reader = _reader(path)
         if reader is text.open_text:
-            return text.holds_signal(path)
+            return not _start_of(path).startswith(_OWN_TABLES) and text.holds_signal(path)
         if reader is edf.open_edf:
             return edf.has_signals(path)
     except (RecordError, OSError):
