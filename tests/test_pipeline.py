@@ -180,7 +180,9 @@ def test_the_output_must_be_a_folder_outside_any_store(database, analysed):
 
 def test_results_among_the_recordings_are_no_recordings(tmp_path):
     # With nothing detected the column `lead` is empty, and with such names `record` is numbers.
-    Simulation(duration_s=300, fs=125, leads=("II",)).write(tmp_path, "100")
+    names = ["100", "101", "102"]
+    for name in names:
+        Simulation(duration_s=200, fs=125, leads=("II",)).write(tmp_path, name)
     for _ in range(2):
         records = twaxr.analyze(tmp_path, tmp_path / "out", step=1, overwrite=True)
-        assert records.record.tolist() == ["100"]
+        assert records.record.tolist() == names
