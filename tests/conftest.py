@@ -11,6 +11,9 @@ from twaxr.simulation.record import Simulation
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=20)
 settings.load_profile("seeded")
 
+# Other processes must run the copy of twaxr under test. It also has its kernels compiled.
+os.environ["PYTHONPATH"] = str(Path(twaxr.__file__).parents[1])
+
 # Different lengths, rates and leads. `long` spans two chunks of the store.
 DATABASE = {
     "plain": Simulation(duration_s=100, fs=250, leads=("II", "V5"), seed=1),
