@@ -1,6 +1,9 @@
+import threading
+
 import pandas as pd
 import pytest
 import xarray as xr
+from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 import twaxr
 from tests.helpers import contents, made_beats, quick
@@ -31,6 +34,18 @@ def test_one_record_a_projection_and_no_windows_on_a_cluster(name, store, tmp_pa
     for result in (one.twa.gls(), one.twa.project("pca", window=None), made_beats(9).twa.gls()):
         result.twa.save(tmp_path / name, overwrite=True)
         xr.testing.assert_equal(opened(tmp_path / name), result.compute())
+
+
+def test_no_worker_writes_netcdf(name, store, tmp_path, client, monkeypatch):
+    writers, write = set(), NetCDF4ArrayWrapper.__setitem__
+
+    def watched(*args):
+        writers.add(threading.current_thread())
+        write(*args)
+
+    monkeypatch.setattr(NetCDF4ArrayWrapper, "__setitem__", watched)
+    store.twa.gls().twa.save(tmp_path / name)
+    assert writers == ({threading.current_thread()} if name.endswith(".nc") else set())
 
 
 def test_nothing_is_lost(name, tmp_path):

@@ -8,6 +8,7 @@ from tempfile import mkdtemp
 from typing import Any
 
 import xarray as xr
+from dask.local import get_sync
 
 from twaxr.io.sources import PathLike
 from twaxr.model.errors import TwaxrError, UsageError
@@ -82,8 +83,16 @@ def _write_zarr(result: xr.Dataset, store: Any) -> None:
 
 
 def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    """Text goes as characters, as in results.nc."""
+    """Text goes as characters, as in results.nc.
+
+    Two threads that write one netCDF file can deadlock on xarray's locks. So the workers compute
+    into a Zarr beside it, and this thread alone copies that.
+    """
     result = result.drop_encoding().assign_attrs(CF_ATTRIBUTES)
+    if lazy := {name: own for name, own in result.variables.items() if own.chunks and own.size}:
+        _write_zarr(xr.Dataset(lazy), path.with_name("computed"))
+        computed = xr.open_zarr(path.with_name("computed"), decode_cf=False)
+        result.update({name: own.copy(data=computed[name].data) for name, own in lazy.items()})
     for variable in result.variables.values():
         variable.attrs = with_typed_flags(variable)
     encoding: dict[Any, Any] = {
@@ -92,7 +101,8 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
     }
     for name in encoding.keys() & result.dims:  # CF forbids it in a coordinate
         encoding[name]["_FillValue"] = None
-    result.to_netcdf(path, engine="netcdf4", encoding=encoding)
+    writing = result.to_netcdf(path, engine="netcdf4", encoding=encoding, compute=False)
+    writing.compute(scheduler=get_sync)
 
 
 def _is_result(path: Path) -> bool:
