@@ -12,7 +12,7 @@ import wfdb
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
-from scipy.signal import resample_poly
+from scipy.signal import butter, lfilter, resample_poly
 
 import twaxr
 from twaxr.io.wfdb.marks import read_marks
@@ -46,10 +46,16 @@ SHAPES = {"T wave": hann(), "biphasic": biphasic, "ST only": hann(0.13, 0.12)}
 
 @dataclass(frozen=True)
 class Case:
-    """A (time, lead) signal in microvolts, and the times of its beats."""
+    """A (time, lead) signal in microvolts, and the times of its beats and the ectopic ones."""
 
     signal: np.ndarray
     beats_s: np.ndarray
+    ectopic_s: np.ndarray | tuple[()] = ()
+
+    @property
+    def ectopic(self) -> np.ndarray:
+        """Whether each beat is."""
+        return np.isin(self.beats_s, self.ectopic_s)
 
     @property
     def time_s(self) -> np.ndarray:
@@ -73,7 +79,8 @@ class Case:
         """A part of it."""
         beats_s = self.beats_s - start_s
         signal = self.signal[round(start_s * FS) :][: round(duration_s * FS)]
-        return Case(signal, beats_s[(beats_s >= 0) & (beats_s < duration_s)])
+        inside = (beats_s >= 0) & (beats_s < duration_s)
+        return Case(signal, beats_s[inside], beats_s[inside & self.ectopic])
 
     def with_alternans(
         self, peak_uv: ArrayLike, shape: Shape = SHAPES["T wave"], gains: ArrayLike = (1, 0.5)
@@ -88,6 +95,11 @@ class Case:
         length = len(self.signal)
         mix = sum(noise[rng.integers(len(noise) - length) :][:length] for noise in _stress_noise())
         return self.plus((mix - mix.mean(axis=0)) / mix.std() * rms_uv)
+
+    def high_passed(self, cutoff_hz: float) -> "Case":
+        """As a recorder's coupling leaves it, which spills each wave into the baseline after it."""
+        numerator, denominator = butter(1, cutoff_hz, "high", fs=FS)
+        return replace(self, signal=lfilter(numerator, denominator, self.signal, axis=0))
 
     def with_ectopy(self, ectopic: np.ndarray) -> "Case":
         """With those beats replaced by early ventricular ones, each followed by a full pause."""

@@ -1,12 +1,15 @@
 """The people of the validation, split into those who choose constants and those held out."""
 
+import multiprocessing
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
+import dask
 import numpy as np
 import wfdb
 import xarray as xr
@@ -15,15 +18,18 @@ from scipy.signal import resample_poly
 import twaxr
 from benchmarks.cases import FS, Case, data
 from twaxr.io.wfdb.marks import read_marks
+from twaxr.model.schema import BeatType
 
 HALVES = CHOOSING, HELD_OUT = "choosing", "held out"
 
-_HEALTHY = "people/holter", "people/exercise", "people/resting"
-_PATIENTS = (
-    *(f"people/{name}" for name in ("arrhythmia", "tachyarrhythmia", "stress", "intensive-care")),
-    "mitdb",
-    "qtdb",
-)
+# Whether each folder's people have healthy hearts. The order fixes the halves, so add at the end.
+_FOLDERS = {
+    **{f"people/{name}": True for name in ("holter", "exercise", "resting")},
+    **{f"people/{name}": False for name in ("arrhythmia", "tachyarrhythmia", "stress")},
+    **{"people/intensive-care": False, "mitdb": False, "qtdb": False},
+    **{f"people/{name}": True for name in ("volunteers", "anaesthesia")},
+    **{f"people/{name}": False for name in ("supraventricular", "alarms", "ischaemia")},
+}
 
 
 @dataclass(frozen=True)
@@ -43,10 +49,16 @@ class Record:
         return ds.isel(beat=slice(int(ds["n_beats"][0]))).drop_vars("n_beats")
 
     def pieces(self, duration_s: int) -> Iterator[Case]:
-        """Consecutive parts of a record that has marked beats."""
+        """Consecutive parts, in two leads at most. Beats that nobody marked are twaxr's own."""
         record = wfdb.rdrecord(str(self.header.with_suffix("")))
-        signal = resample_poly(1000 * np.nan_to_num(record.p_signal), FS, round(record.fs), axis=0)
-        whole = Case(signal, read_marks(self.header, "atr").time_s)
+        ecg = record.p_signal[:, np.array(record.units) == "mV"][:, :2]
+        signal = resample_poly(1000 * np.nan_to_num(ecg), FS, round(record.fs), axis=0)
+        if self.header.with_suffix(".atr").exists():
+            marks = read_marks(self.header, "atr")
+            time_s, beat_type = marks.time_s, marks.beat_type
+        else:
+            time_s, beat_type = (self.beats()[name].values[0] for name in ("time", "beat_type"))
+        whole = Case(signal, time_s, time_s[beat_type != BeatType.NORMAL])
         for start_s in range(0, len(signal) // FS - duration_s + 1, duration_s):
             yield whole.excerpt(start_s, duration_s)
 
@@ -55,6 +67,8 @@ def person_of(name: str) -> str:
     """The QT Database has excerpts of other databases' records, and exercise has several each."""
     if exercising := re.match(r"s\d+(?=_[a-z]+_|_walk|_run)", name):
         return exercising[0]
+    if re.match(r"s\d{5}_", name):  # a Long-Term ST tape's last digit counts one person's tapes
+        return name[:5]
     return name.removeprefix("sel").removesuffix("m").replace("201", "202")
 
 
@@ -63,10 +77,10 @@ def records() -> list[Record]:
     """All records. Within each folder, its new people go to the halves in turn, by name."""
     found: list[Record] = []
     known: dict[str, tuple[bool, str]] = {}
-    for folder in (*_HEALTHY, *_PATIENTS):
+    for folder in _FOLDERS:
         for header in sorted(data(folder).glob("*.hea")):
             person = person_of(header.stem)
-            known.setdefault(person, (folder in _HEALTHY, HALVES[len(known) % 2]))
+            known.setdefault(person, (_FOLDERS[folder], HALVES[len(known) % 2]))
             found.append(Record(header, person, *known[person]))
     return found
 
@@ -76,7 +90,21 @@ def holters(half: str) -> list[Record]:
     return [r for r in records() if r.header.parent.name == "holter" and r.half == half]
 
 
-def decoy(ds: xr.Dataset, every: int) -> xr.Dataset:
+def in_parallel(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """Workers are forked, and so inherit any setting and anything that is cached."""
+    with (
+        dask.config.set(scheduler="synchronous"),
+        multiprocessing.get_context("fork").Pool() as pool,
+    ):
+        return pool.map(work, items, chunksize=1)
+
+
+def seeded(record: Record) -> np.random.Generator:
+    """The same draws for a record, whoever else is run."""
+    return np.random.default_rng(list(record.header.stem.encode()))
+
+
+def surrogate(ds: xr.Dataset, every: int) -> xr.Dataset:
     """Without one beat in `every`, which cancels true alternans and brings other noise to 0.5."""
     kept = np.flatnonzero(np.arange(ds.sizes["beat"]) % every != every - 1)
     return ds.isel(beat=kept).assign_coords(beat=np.arange(len(kept)))

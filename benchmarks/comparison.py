@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.accuracy import run_sections
-from benchmarks.cohort import HELD_OUT, Record, decoy, holters, records
+from benchmarks.cohort import HELD_OUT, Record, holters, records, seeded, surrogate
 from benchmarks.mimics import with_any_alternans
-from benchmarks.people import Rows, gathered, seeded, share
+from benchmarks.people import Rows, gathered, share
 from twaxr.methods.registry import METHODS
 
 AMPLITUDES_UV = 5, 10, 20, 40, 80, 160, 320
 PIECE_S = 900
-DECOYS = 7, 10, 13
+SURROGATES = 7, 10, 13
 FOUND = 0.9
 
 
@@ -38,13 +38,13 @@ def verdicts(ds: xr.Dataset, names: Iterable[str] = METHODS) -> Rows:
 
 
 def _false_rows(record: Record) -> Rows:
-    cases = [("decoy", decoy(record.beats(), every)) for every in DECOYS]
+    cases = [("surrogate", surrogate(record.beats(), every)) for every in SURROGATES]
     cases += [("healthy", record.beats())] * record.healthy
     return [row | {"kind": kind} for kind, ds in cases for row in verdicts(ds)]
 
 
 def false_records() -> pd.DataFrame:
-    """Percent of the judged records: of healthy people, and of everyone's decoys."""
+    """Percent of the judged records: of healthy people, and of everyone's surrogates."""
     table = gathered(_false_rows, (record for record in records() if record.half == HELD_OUT))
     groups = table.groupby(["method", "kind"])
     cells = pd.Series({key: share(own, "detected", "judged") for key, own in groups})

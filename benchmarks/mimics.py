@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.cases import FS, Case, hann
@@ -19,6 +20,13 @@ def stride(case: Case, rng: np.random.Generator) -> Case:
     return case.plus(jolts / jolts.std() * rng.uniform(30, 100))
 
 
+def motion(case: Case, rng: np.random.Generator) -> Case:
+    """Recorded noise, whose electrode motion repeats every second, at about 120 bpm."""
+    case = case.at_rate(120)
+    rr_s = 0.5 + 0.3 * gaussian_filter1d(np.diff(case.beats_s) - 0.5, 5)
+    return case.with_intervals(rr_s).with_noise(rng.uniform(60, 200), rng)
+
+
 def breath(case: Case, rng: np.random.Generator) -> Case:
     """Breathing near half of a slow heart rate, which scales and turns the beat by 2 to 6 %."""
     case = case.at_rate(rng.uniform(48, 62))
@@ -33,6 +41,38 @@ def p_waves(case: Case, rng: np.random.Generator) -> Case:
     per_cycle = rng.choice([3, 5])
     offset_s = (_clock(case, rng) * per_cycle / (2 * np.pi) % 1 - 0.5) * 2 * _rr_s(case) / per_cycle
     return case.plus(np.outer(hann(0, 0.11)(offset_s), rng.uniform(80, 200) * _gains(rng)))
+
+
+def heart_block(case: Case, rng: np.random.Generator) -> Case:
+    """A paced ventricle, and noisy P waves whose own rate wanders around three in two beats."""
+    rr_s = rng.uniform(0.7, 1)
+    case = case.with_intervals(np.full(round(300 / rr_s), rr_s))
+    wander = gaussian_filter1d(rng.normal(size=600), 10)
+    atria_s = np.cumsum(
+        2 / 3 * rr_s * (1 + 0.01 * wander / wander.std() + 0.01 * rng.normal(size=600))
+    )
+    since_s = case.time_s - atria_s[np.searchsorted(atria_s, case.time_s).clip(1) - 1]
+    waves = np.outer(hann(0.07, 0.14)(since_s), rng.uniform(100, 250) * _gains(rng))
+    return case.plus(waves).with_noise(rng.uniform(20, 100), rng)
+
+
+def slow_breath(case: Case, rng: np.random.Generator) -> Case:
+    """A breath in every four beats, which moves the T wave to and fro by up to 20 ms."""
+    shift_s = rng.uniform(0.005, 0.02) * np.sin(
+        np.pi / 2 * np.floor(case.count) + rng.uniform(0, 7)
+    )
+    moved_s = case.time_s + shift_s * hann(0.3, 0.45)(case.count % 1 * _rr_s(case))
+    return Case(CubicSpline(case.time_s, case.signal)(moved_s), case.beats_s)
+
+
+def whole_cycle(case: Case, rng: np.random.Generator) -> Case:
+    """For 40 to 120 beats, an uneven wave is locked to every second beat, all through the cycle."""
+    case = case.at_rate(rng.uniform(60, 130))
+    phase = np.pi * case.count[:, None] * np.arange(1, 12, 2) + rng.uniform(0, 2 * np.pi, 6)
+    wave = np.sin(phase) @ (rng.normal(size=(6, 2)) / np.sqrt(np.arange(1, 7))[:, None])
+    first = rng.integers(20, len(case.beats_s) - 140)
+    on = (case.count > first) & (case.count < first + rng.integers(40, 120))
+    return case.plus(on[:, None] * wave / wave.std() * rng.uniform(10, 60))
 
 
 def fusion(case: Case, rng: np.random.Generator) -> Case:
@@ -54,14 +94,27 @@ def wild_beats(case: Case, rng: np.random.Generator) -> Case:
     return case.with_alternans(peak_uv, hann(0.25, 0.4), _gains(rng))
 
 
-MIMICS: dict[str, Mimic] = {f.__name__: f for f in (stride, breath, p_waves, fusion, wild_beats)}
+MIMICS: dict[str, Mimic] = {
+    f.__name__: f
+    for f in (
+        stride,
+        motion,
+        breath,
+        slow_breath,
+        p_waves,
+        heart_block,
+        whole_cycle,
+        fusion,
+        wild_beats,
+    )
+}
 
 
 def with_any_alternans(case: Case, peak_uv: np.ndarray | float, rng: np.random.Generator) -> Case:
     """With alternans of a random place and width in the T wave, and a random share in each lead."""
     stretch = np.sqrt(_rr_s(case))
     shape = hann(rng.uniform(0.22, 0.3) * stretch, rng.uniform(0.18, 0.26) * stretch)
-    return case.with_alternans(peak_uv, shape, _gains(rng))
+    return case.with_alternans(peak_uv, shape, _gains(rng, case.signal.shape[1]))
 
 
 def _clock(case: Case, rng: np.random.Generator) -> np.ndarray:
@@ -77,6 +130,6 @@ def _rr_s(case: Case) -> float:
     return float(np.median(np.diff(case.beats_s)))
 
 
-def _gains(rng: np.random.Generator) -> np.ndarray:
-    gains = rng.normal(size=2)
+def _gains(rng: np.random.Generator, n_leads: int = 2) -> np.ndarray:
+    gains = rng.normal(size=n_leads)
     return gains / np.abs(gains).max()

@@ -6,11 +6,9 @@ Each figure is given for the people on whom `benchmarks.constants` chooses, and 
 Intervals come from resampling people, and are never narrower than the exact binomial ones.
 """
 
-import multiprocessing
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -18,39 +16,32 @@ from scipy.stats import binomtest, chi2
 
 from benchmarks.accuracy import run_sections
 from benchmarks.cases import Case
-from benchmarks.cohort import HALVES, Record, decoy, holters, records
+from benchmarks.cohort import HALVES, Record, holters, in_parallel, records, seeded, surrogate
 from benchmarks.mimics import MIMICS, with_any_alternans
+from benchmarks.trials import signs_of
 
 Rows = list[dict[str, Any]]
 
-DECOYS = range(6, 18)
+SURROGATES = range(6, 18, 2)
 LEVELS = 1e-2, 1e-3, 1e-4
 BESIDE_MIMIC_UV = 150
-DURATIONS_UV = {32: (20, 40, 80, 160), 64: (15, 30, 60, 120), 600: (2.5, 5, 10, 20)}
+EPISODES_UV = {32: (40, 80, 160), 64: (30, 60, 120), 600: (5, 10, 20)}  # by their beats
+ECTOPY_BANDS = {"under 5 %": 0.05, "5 to 15 %": 0.15, "15 to 30 %": 0.3}
 
 
 def gathered(work: Callable[[Record], Rows], chosen: Iterable[Record]) -> pd.DataFrame:
-    """The rows of each record, with its person. Workers are forked, and inherit any setting."""
-    chosen = list(chosen)
-    with (
-        dask.config.set(scheduler="synchronous"),
-        multiprocessing.get_context("fork").Pool() as pool,
-    ):
-        results = pool.map(work, chosen, chunksize=1)
-    own = zip(chosen, results, strict=True)
+    """The rows of each record, with its person."""
+    own = zip(chosen := list(chosen), in_parallel(work, chosen), strict=True)
     return pd.DataFrame(
-        {"half": r.half, "person": r.person, **row} for r, rows in own for row in rows
+        {"half": r.half, "person": r.person, "healthy": r.healthy, **row}
+        for r, rows in own
+        for row in rows
     )
-
-
-def seeded(record: Record) -> np.random.Generator:
-    """The same draws for a record, whoever else is run."""
-    return np.random.default_rng(list(record.header.stem.encode()))
 
 
 def verdict(ds: xr.Dataset) -> dict[str, Any]:
     """Its row of records.csv, its windows' p-values, and its episodes."""
-    result = ds.twa.gls().drop_vars("waveform").compute()
+    result = ds.twa.gls().drop_dims("sample").compute()
     (row,) = result.twa.records().to_dict("records")
     p_values = result["p_value"].values[np.isfinite(result["p_value"].values)]
     found = {"detected": bool(row["n_episodes"]), "judged": row["status"] == "ok"}
@@ -107,13 +98,13 @@ def patients() -> pd.DataFrame:
     return table.loc[table["detected"], columns]
 
 
-def decoy_rows(record: Record, every: Sequence[int] = DECOYS) -> Rows:
-    """The verdicts on its decoys."""
-    return [verdict(decoy(record.beats(), m)) for m in every]
+def surrogate_rows(record: Record, every: Sequence[int] = SURROGATES) -> Rows:
+    """The verdicts on its surrogates."""
+    return [verdict(surrogate(record.beats(), m)) for m in every]
 
 
-def decoys() -> pd.DataFrame:
-    """Everyone, with true alternans cancelled by leaving out every 6th to 17th beat."""
+def surrogates() -> pd.DataFrame:
+    """Everyone, with true alternans cancelled by leaving out every 6th to 16th beat."""
 
     def figures(table: pd.DataFrame) -> dict[str, Any]:
         tails = {
@@ -129,7 +120,7 @@ def decoys() -> pd.DataFrame:
         hourly = {"false episodes per 100 h": per_100_hours(table)}
         return {"people": table["person"].nunique(), **false, **hourly, **tails}
 
-    return by_half(gathered(decoy_rows, records()), figures)
+    return by_half(gathered(surrogate_rows, records()), figures)
 
 
 def mimicked(record: Record, every: int = 2) -> Iterable[tuple[str, bool, xr.Dataset]]:
@@ -160,69 +151,100 @@ def mimics() -> pd.DataFrame:
     return by_half(gathered(_mimic_rows, (r for h in HALVES for r in holters(h))), figures)
 
 
-def _is_found(case: Case, course: np.ndarray, peak_uv: float, seed: int) -> tuple[bool, float]:
-    """Whether an episode overlaps the added one, and its amplitude."""
-    added = with_any_alternans(case, peak_uv * course, np.random.default_rng(seed))
-    episodes, on_s = verdict(added.ingest())["episodes"], case.beats_s[course != 0]
-    sizes = episodes["amplitude_uv"][
-        (episodes["start_s"] < on_s[-1]) & (episodes["end_s"] > on_s[0])
-    ]
-    return len(sizes) > 0, sizes.max()
+def _found(case: Case, signs: np.ndarray, peak_uv: float, seed: int) -> dict[str, Any]:
+    """Whether an episode overlaps the added one, what it reads, and if its interval holds."""
+    added = with_any_alternans(case, peak_uv * signs, np.random.default_rng(seed))
+    episodes, on_s = verdict(added.ingest())["episodes"], case.beats_s[signs != 0]
+    own = episodes[(episodes["start_s"] < on_s[-1]) & (episodes["end_s"] > on_s[0])]
+    own = own.nlargest(1, "amplitude_uv")
+    covered = (own["amplitude_low_uv"] <= peak_uv) & (peak_uv <= own["amplitude_high_uv"])
+    read = own["amplitude_uv"].max() / peak_uv
+    return {"n": 1, "found": len(own), "covered": covered.sum(), "read": read}
 
 
-def _course(case: Case, length: int, rng: np.random.Generator) -> np.ndarray:
-    """That many beats at a random place; or, for 600, as many seconds with two reversals."""
-    beat = np.arange(len(case.beats_s))
-    if length < 600:
-        first = rng.integers(len(beat) - length)
-        return (beat >= first) * (beat < first + length) * 1
-    on = np.abs(case.beats_s - 450) < length / 2
-    return on * (-1) ** np.searchsorted(np.sort(rng.choice(beat[on], 2)), beat)
+def _quarter_hours(record: Record, most: int) -> list[Case]:
+    """Those in which most of the time can be judged."""
+    if record.header.parent.name == "ischaemia":  # a degraded copy, of few people
+        return []
+    pieces = list(record.pieces(890))
+    pieces = pieces[:: -(-len(pieces) // most) or 1]
+    return [case for case in pieces if verdict(case.ingest())["judged_fraction"] > 0.75]
 
 
-def _duration_rows(record: Record) -> Rows:
+def _episode_rows(record: Record) -> Rows:
     rng, rows = seeded(record), []
-    for case in 2 * list(record.pieces(900)):
-        for length, amplitudes in DURATIONS_UV.items():
-            course, seed = _course(case, length, rng), rng.integers(2**32)
-            for peak_uv in amplitudes:
-                found, read_uv = _is_found(case, course, peak_uv, seed)
-                rows.append({"length": length, "uv": peak_uv, "found": found, "read_uv": read_uv})
+    for case in _quarter_hours(record, 8 if record.healthy else 2):
+        for length, amplitudes in EPISODES_UV.items():
+            signs, seed = signs_of(case, length, rng), rng.integers(2**32)
+            rows += [
+                {"beats": length, "uv": uv} | _found(case, signs, uv, seed) for uv in amplitudes
+            ]
     return rows
 
 
-def durations() -> pd.DataFrame:
-    """Percent of episodes found in quarter-hours of daily life, and their median amplitude."""
+def episodes() -> pd.DataFrame:
+    """Percent of added episodes found in quarter-hours, in the healthy and in patients."""
 
     def figures(table: pd.DataFrame) -> dict[Any, Any]:
-        cells = table.assign(n=1).groupby(["length", "uv"])
-        return {
-            key: f"{share(own, 'found', 'n')}; {own['read_uv'].median():.1f} uV"
-            for key, own in cells
-        }
+        cells = {}
+        for is_healthy, group in table.groupby("healthy"):
+            who = "healthy" if is_healthy else "patients"
+            cells[who, "people"] = group["person"].nunique()
+            for (beats, uv), own in group.groupby(["beats", "uv"]):
+                read = f"reads {own['read'].median():.2f}"
+                cells[who, f"{beats} beats, {uv} uV"] = f"{share(own, 'found', 'n')}; {read}"
+            cells[who, "the interval covers"] = share(group, "covered", "found")
+        return cells
 
-    return by_half(gathered(_duration_rows, (r for h in HALVES for r in holters(h))), figures)
+    return by_half(gathered(_episode_rows, records()), figures)
+
+
+def _ectopy_rows(record: Record) -> Rows:
+    rng, rows = seeded(record), []
+    for case in record.pieces(300):
+        signs = signs_of(case, 128, rng)
+        on = np.flatnonzero(signs)
+        band = np.searchsorted([*ECTOPY_BANDS.values()], 1 - len(on) / 128)
+        if band < len(ECTOPY_BANDS) and len(case.beats_s) > 128:
+            rows.append(
+                {"band": [*ECTOPY_BANDS][band]} | _found(case, signs, 100, rng.integers(2**32))
+            )
+    return rows
+
+
+def ectopy() -> pd.DataFrame:
+    """Percent found of 100 uV for 128 beats, by the share that cardiologists marked as ectopic.
+
+    The phase reverses after half of those beats. No rhythm is left out.
+    """
+    folders = "mitdb", "arrhythmia", "supraventricular"
+    table = gathered(_ectopy_rows, (r for r in records() if r.header.parent.name in folders))
+    return by_half(
+        table, lambda half: {b: share(own, "found", "n") for b, own in half.groupby("band")}
+    )
 
 
 def _limit_rows(record: Record) -> Rows:
     rng, rows = seeded(record), []
-    for case in record.pieces(900):
+    for case in _quarter_hours(record, 8 if record.healthy else 2):
         limit_uv = verdict(case.ingest())["limit_uv"]
-        for factor in 3 * (1, 0.5):
-            found, _ = _is_found(
-                case, _course(case, 64, rng), factor * limit_uv, rng.integers(2**32)
-            )
-            rows.append({"factor": factor, "found": found, "n": 1})
+        for factor in 3 * [1] + [0.5]:
+            found = _found(case, signs_of(case, 64, rng), factor * limit_uv, rng.integers(2**32))
+            rows.append({"factor": factor} | found)
     return rows
 
 
 def limits() -> pd.DataFrame:
     """Percent of episodes of 64 beats found at a record's own `limit_uv`, and at half of it."""
-    table = gathered(_limit_rows, (r for h in HALVES for r in holters(h)))
-    return by_half(
-        table, lambda half: {f: share(own, "found", "n") for f, own in half.groupby("factor")}
-    )
+
+    def figures(table: pd.DataFrame) -> dict[Any, Any]:
+        return {
+            ("healthy" if is_healthy else "patients", factor): share(own, "found", "n")
+            for (is_healthy, factor), own in table.groupby(["healthy", "factor"])
+        }
+
+    return by_half(gathered(_limit_rows, records()), figures)
 
 
 if __name__ == "__main__":
-    run_sections(healthy, patients, decoys, mimics, durations, limits)
+    run_sections(healthy, patients, surrogates, mimics, episodes, ectopy, limits)

@@ -12,8 +12,8 @@ from scipy import linalg
 from sklearn.decomposition import FastICA
 
 from tests import plain
-from twaxr.methods.gls.stretches import SMOOTHER
 from twaxr.model.schema import SAMPLE_MS
+from twaxr.windows.levels import SMOOTHER
 
 ST_T = (SAMPLE_MS >= 80) & (SAMPLE_MS < 400)
 KL_BASIS = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, ST_T.sum()), 3))[0]

@@ -58,7 +58,7 @@ STAGES = {
     "read the store": ["store.chunks.Span.read"],
     "whiten": ["methods.gls.method.whiten"],
     "score, search and estimate": ["methods.gls.method._detect"],
-    "gates": ["methods.plan.gated", "verdicts.gates.witnesses.Witnesses.of"],
+    "gates": ["methods.plan.gated"],
     "verdicts": ["windows.records._reduce_windows"],
     "write the results": ["output.writer.ResultWriter.append", "jobs.streaming._Sender.send"],
 }

@@ -16,7 +16,7 @@ from twaxr.output.saving import save
 from twaxr.projections.mix import mix
 from twaxr.projections.project import project
 from twaxr.verdicts.decisions import reviewed
-from twaxr.verdicts.tables import episodes_table, records_table, windows_table
+from twaxr.verdicts.tables import episodes_table, leads_table, records_table, windows_table
 from twaxr.verdicts.trends import by_heart_rate, trend
 from twaxr.windows.kl import kl_basis, kl_series
 
@@ -129,6 +129,10 @@ class TwaAccessor(_Holder):
         For a result of `beatquency`, a `period` of 4 gives those of period4.csv.
         """
         return episodes_table(self._ds, period)
+
+    def leads(self) -> pd.DataFrame:
+        """Compute each episode's signed amplitude in each lead, with the columns of leads.csv."""
+        return leads_table(self._ds)
 
     def _public(self) -> list[str]:
         return [name for name in dir(self) if not name.startswith("_")]

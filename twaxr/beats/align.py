@@ -4,6 +4,7 @@ import numpy as np
 
 from twaxr.beats.detect import QrsBand
 from twaxr.beats.filters import cut, samples
+from twaxr.beats.rhythm import keeps_pace
 from twaxr.model.schema import Array
 from twaxr.runtime.jit import kernel
 
@@ -18,10 +19,13 @@ _CYCLE = np.arange(-samples(0.2), samples(0.2) + 1)
 _MOMENTS = np.column_stack([_ENERGY, np.ones(len(_ENERGY))])
 _LEAST_RISE = 4  # of the power at the QRS, over the least within a cycle
 _MAX_SEEDS = 64
+_OTHER_PARITY = np.arange(
+    -7, 8, 2
+)  # a beat's neighbours, which tell the normal shape of the moment
 
 
 def align_beats(qrs: QrsBand, rough: Array, labelled_normal: Array) -> tuple[Array, Array]:
-    """Fiducial points in samples, and whether each beat has the dominant shape.
+    """Fiducial points in samples, and whether each beat has the normal shape.
 
     The fiducial is the centre of the QRS's energy. Unlike a peak, it does not jump between the
     R and S waves, so pieces of a recording that are aligned apart agree while the shape holds.
@@ -44,7 +48,7 @@ def align_beats(qrs: QrsBand, rough: Array, labelled_normal: Array) -> tuple[Arr
     alike[_dominant_cluster(_part(snippets, _QRS), weights, rough, votes)] = True
     # A parabola's vertex is biased unless it is near a sample, so repeat until it is.
     for _ in range(3):
-        template = _part(mean_beat(snippets, weights * alike), _QRS)
+        template = _part(mean_beat(snippets, weights * alike), _QRS)[:, None]
         positions = positions + _best_lag(snippets, template, weights)
         snippets = _cut(qrs, positions, _SEARCH)
         alike = _similarity(snippets, template, weights) >= MIN_SIMILARITY
@@ -56,13 +60,41 @@ def align_beats(qrs: QrsBand, rough: Array, labelled_normal: Array) -> tuple[Arr
         return centres, np.zeros_like(alike)
     template = _part(mean_beat(snippets, weights * alike), _ENERGY)
     positions = positions + _centre_of((template**2).sum(axis=0))
-    return np.where(alike, positions, centres), alike
+    on_pace = labelled_normal & keeps_pace(np.diff(centres, prepend=np.nan), alike)
+    positions, normal = _follow_changes(qrs, positions, alike, on_pace)
+    return np.where(normal, positions, centres), normal
 
 
 def mean_beat(snippets: Array, weights: Array) -> Array:
     """The (lead, sample) mean of beats, in which each lead's good stretches count most."""
     total = np.maximum(weights.sum(axis=1, keepdims=True), 1e-30)
     return np.asarray((weights / total)[:, None] @ snippets)[:, 0]
+
+
+def _follow_changes(
+    qrs: QrsBand, positions: Array, dominant: Array, on_pace: Array
+) -> tuple[Array, Array]:
+    """Align the other beats to their neighbours, and call those normal that then resemble them.
+
+    Posture and ischaemia change the shape of all beats, and leave their pace. The neighbours are
+    of the other parity, so that the odd shape of a bigeminy cannot vouch for itself.
+    """
+    changed = ~dominant & on_pace
+    near = np.abs(np.arange(len(positions))[:, None] + _OTHER_PARITY)
+    near = np.where(near < len(positions), near, 2 * (len(positions) - 1) - near).clip(0)
+    changed &= changed[near[:, 2:-2]].any(axis=1)  # a lone one has the dominant shape beside it
+    normal, moved = dominant.copy(), positions.copy()
+    for parity in (0, 1, 0, 1) if changed.any() else ():
+        if len(beats := 2 * np.flatnonzero(changed[parity::2]) + parity):
+            needed, places = np.unique(near[beats], return_inverse=True)
+            ranked = np.sort(_cut(qrs, moved[needed], _QRS)[:, places], axis=2)
+            templates = (ranked[:, :, 3] + ranked[:, :, 4]) / 2
+            weights = qrs.weights_at(positions[beats])
+            aligned = moved[beats] + _best_lag(_cut(qrs, moved[beats], _SEARCH), templates, weights)
+            similarity = _similarity(_cut(qrs, aligned, _SEARCH), templates, weights)
+            normal[beats] = similarity >= MIN_SIMILARITY
+            moved[beats] = np.where(normal[beats], aligned, positions[beats])
+    return moved, normal
 
 
 def _cut(qrs: QrsBand, positions: Array, offsets: Array) -> Array:
@@ -123,12 +155,15 @@ def _similarity(snippets: Array, template: Array, weights: Array) -> Array:
     apart, own = (
         _distances(snippets, to, weights, _NO_LAG)[:, 0] for to in (template, 0 * template)
     )
-    energy = own + (template**2).sum(axis=1) @ weights
+    energy = own + np.sum((template**2).sum(axis=2) * weights, axis=0)
     return np.asarray((energy - apart) / np.maximum(energy, 1e-12))
 
 
 def _distances(snippets: Array, template: Array, weights: Array, lags: Array) -> Array:
-    """(beat, lag): the weighted sum of squares between the template and beats cut at `_SEARCH`."""
+    """(beat, lag): the weighted sum of squares between a template and beats cut at `_SEARCH`.
+
+    The `template` is over (lead, beat, sample), with one beat for all or one for each.
+    """
     out = np.zeros((snippets.shape[1], len(lags)), np.float32)
     _add_distances(snippets, np.ascontiguousarray(template), weights, lags[0] - _LAGS[0], out)
     return out
@@ -139,8 +174,8 @@ def _add_distances(
     snippets: Array, template: Array, weights: Array, first: int, out: Array
 ) -> None:
     for lead in range(len(snippets)):
-        shape = template[lead]
         for beat in range(len(out)):
+            shape = template[lead, beat % template.shape[1]]
             own, weight = snippets[lead, beat], weights[lead, beat]
             for lag in range(out.shape[1]):
                 total = np.float32(0)

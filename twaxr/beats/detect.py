@@ -31,6 +31,8 @@ _THRESHOLD_OVER_NOISE = 3
 _RHYTHM_COST = 0.35  # of an interval half or twice as long as its neighbours
 _T_WAVE_COST = 0.4  # of a peak so soon after another that it may be its T wave
 _ALIKE = 1.5  # the beats of a fast run differ less in sharpness, and a T wave more
+_LATEST_T_S = 0.36  # an ectopic beat seldom comes sooner
+_BLUNT = 3  # for its size, a T wave is at least so many times less sharp than its QRS; a guess
 
 
 @dataclass(frozen=True)
@@ -138,10 +140,15 @@ def _sharpness(qrs: QrsBand, positions: Array) -> Array:
 def _is_peaked_t_wave(positions: Array, height: Array, sharpness: Array) -> Array:
     """Whether a peak closely follows a sharper one. Such a T wave can be taller than its QRS."""
     found = np.zeros(len(positions), bool)
-    for back in (1, 2):
-        soon = positions[back:] - positions[:-back] < samples(0.25)
-        rival = height[:-back] > np.maximum(0.4 * height[back:], _THRESHOLD_RANGE[0])
-        found[back:] |= soon & rival & (sharpness[:-back] > _ALIKE * sharpness[back:])
+    for_its_size = sharpness / height**2
+    for back in (1, 2, 3):
+        delay = positions[back:] - positions[:-back]
+        after_qrs = height[:-back] > np.maximum(0.4 * height[back:], _THRESHOLD_RANGE[0])
+        soon = (delay < samples(0.25)) & (sharpness[:-back] > _ALIKE * sharpness[back:])
+        blunt = (delay < samples(_LATEST_T_S)) & (
+            for_its_size[:-back] > _BLUNT * for_its_size[back:]
+        )
+        found[back:] |= after_qrs & (soon | blunt)
     return found
 
 

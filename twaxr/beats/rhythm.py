@@ -28,6 +28,19 @@ def classify(rr_s: Array, dominant_shape: Array, labels: Array) -> Array:
     return np.where(labels == BeatType.NORMAL, found, labels).astype(np.uint8)
 
 
+def keeps_pace(rr: Array, dominant_shape: Array) -> Array:
+    """Whether each beat is no earlier than the nearest ones of the dominant shape allow.
+
+    Those of a ventricular tachycardia resemble each other too, but they are faster.
+    """
+    steady = np.flatnonzero(dominant_shape & _previous(dominant_shape) & np.isfinite(rr))
+    if not len(steady):
+        return np.zeros(len(rr), bool)
+    usual, after = running_median(rr[steady], 2), steady.searchsorted(np.arange(len(rr)))
+    shortest = np.minimum(usual.take(after - 1, mode="clip"), usual.take(after, mode="clip"))
+    return np.asarray(rr >= (1 - MAX_RR_CHANGE) * shortest)
+
+
 def changes_rr(rr_s: Array) -> Array:
     """Whether a beat's interval is off pace, or the next beat is early enough to cut its T wave.
 

@@ -11,7 +11,9 @@ from twaxr.beats.align import align_beats
 from twaxr.beats.baseline import pq_knots, remove_baseline
 from twaxr.beats.clipping import is_clipped, plateaus_s
 from twaxr.beats.detect import QrsBand, detect_beats
+from twaxr.beats.fibrillation import fibrillating
 from twaxr.beats.filters import FS, cut, samples, to_working_rate
+from twaxr.beats.interference import subtract_interference
 from twaxr.beats.quality import grade
 from twaxr.beats.rhythm import classify, missed_before
 from twaxr.beats.spikes import without_spikes
@@ -20,7 +22,7 @@ from twaxr.model.blocks import Block, beat_index, blank_block, take_beats
 from twaxr.model.schema import BEAT_VARIABLES, RESOLUTION_UV, SAMPLE_MS, Array, BeatType, Rejection
 from twaxr.runtime.workers import spread
 
-PIECE_S = 300  # each piece has its own QRS template; longer ones follow changes of shape less well
+PIECE_S = 300  # each piece has its own dominant QRS, and its own fit of any interference
 PIECE_VALUES = 8_000_000  # shortens the pieces of recordings with many leads or a high rate
 # Longer than the reach of the filters, the spline and the longest pause.
 MARGIN_S = 15
@@ -37,19 +39,28 @@ def stream_beats(
     baseline: str = "spline",
     advance: Callable[[float], None] | None = None,
     time_scale: float = 1,
+    interfered: Callable[[float], None] | None = None,
 ) -> Iterator[Block]:
     """Yield all beats of a recording in order. `advance` is told of the seconds done.
 
     The beats are cut from the signal slowed down by `time_scale`, and keep their true times.
+    `interfered` is told the period in seconds of each piece's interference that was subtracted.
     """
+
+    def done(piece_s: float, period_s: float) -> None:
+        if advance:
+            advance(piece_s / time_scale)
+        if interfered and np.isfinite(period_s):
+            interfered(period_s / time_scale)
+
     slowed = replace(recording, fs=recording.fs / time_scale)
     marks = marks and replace(marks, time_s=marks.time_s * time_scale)
-    for block in _stream(slowed, marks, baseline, lambda s: advance and advance(s / time_scale)):
+    for block in _stream(slowed, marks, baseline, done):
         yield block | {name: block[name] / time_scale for name in ("time", "rr")}
 
 
 def _stream(
-    recording: Recording, marks: Marks | None, baseline: str, advance: Callable[[float], object]
+    recording: Recording, marks: Marks | None, baseline: str, done: Callable[[float, float], None]
 ) -> Iterator[Block]:
     piece_s = min(PIECE_S, max(PIECE_VALUES / (recording.fs * len(recording.leads)), 60))
     n_pieces = int(np.ceil(recording.duration_s / piece_s))
@@ -57,8 +68,9 @@ def _stream(
     pieces = list(pairwise(np.linspace(0, recording.duration_s, n_pieces + 1).tolist()))
     findings = spread(partial(_beats_around, recording, marks, baseline), pieces)
     for (begin_s, end_s), found in zip(pieces, findings, strict=True):
+        period_s = np.nan
         if found:
-            block, signal_lost, quiet = found
+            block, signal_lost, quiet, period_s = found
             # Two pieces place a beat at their border a little differently. Each reaches over the
             # border, and the second passes over what the first has taken.
             after_s = np.fmax(begin_s - _SAME_BEAT_S, last_s + _SAME_BEAT_S / 2)
@@ -68,13 +80,16 @@ def _stream(
                 missed = missed_before(block["rr"], block["beat_type"], signal_lost, quiet)
                 yield from _keeping_places(take_beats(block, own), missed[own], last_s)
                 last_s = block["time"][own.stop - 1]
-        advance(end_s - begin_s)
+        done(end_s - begin_s, period_s)
 
 
 def _beats_around(
     recording: Recording, marks: Marks | None, baseline: str, piece_s: tuple[float, float]
-) -> tuple[Block, Array, Array] | None:
-    """The beats of a piece and its margins, and if the signal was lost or quiet before each."""
+) -> tuple[Block, Array, Array, float] | None:
+    """The beats of a piece and its margins.
+
+    With them come whether the signal was lost or quiet before each, and the interference's period.
+    """
     begin_s, end_s = piece_s
     origin_s = max(int(begin_s) - MARGIN_S, 0)
     signal, plateaus = _read(recording, origin_s, min(end_s + MARGIN_S, recording.duration_s))
@@ -98,7 +113,11 @@ def _beats_around(
 
     rr_s = np.concatenate([[np.nan], positions[1:] - positions[:-1]]) / FS
     beat_type = classify(rr_s, dominant, labels)
-    has_pq = beat_type != BeatType.ABNORMAL
+    beat_type[fibrillating(signal, positions, dominant)] = BeatType.FIBRILLATION
+    period_s = np.nan
+    if baseline != "none":
+        period_s = subtract_interference(signal, positions, beat_type == BeatType.NORMAL)
+    has_pq = beat_type < BeatType.ABNORMAL
     knots, pq_level = pq_knots(signal, positions, qrs.weights_at(positions) * has_pq)
     ecg = cut(signal, positions, _OFFSETS)
     grid = positions + _OFFSETS[0], _OFFSETS[1] - _OFFSETS[0]
@@ -114,7 +133,7 @@ def _beats_around(
         "rejection": rejection,
         "pq_level": pq_level,
     }
-    return block, qrs.lost_before(positions), qrs.quiet_before(positions)
+    return block, qrs.lost_before(positions), qrs.quiet_before(positions), period_s
 
 
 def _read(recording: Recording, begin_s: float, end_s: float) -> tuple[Array, list[Array]]:

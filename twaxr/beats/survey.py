@@ -27,6 +27,11 @@ class Survey:
         self._counts = np.zeros((len(_FAULTS), len(leads)))
         self._n_beats = self._n_abnormal = 0
         self._sizes_uv: list[Array] = []
+        self._periods_s: list[float] = []
+
+    def interfered(self, period_s: float) -> None:
+        """Note that a wave of this period was subtracted from a piece."""
+        self._periods_s.append(period_s)
 
     def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """Pass the blocks on. At their end, raise a `RecordError` if they can be no ECG's."""
@@ -55,6 +60,11 @@ class Survey:
             named = zip(self._leads[worst], shares[index, worst], strict=True)
             if leads := ", ".join(f"{lead} in {share:.0%}" for lead, share in named):
                 notes.append(f"{fault.capitalize()}: {leads} of the beats.")
+        if self._periods_s:
+            notes.append(
+                f"Interference that repeats every {np.median(self._periods_s):.2f} s was "
+                f"subtracted from {len(self._periods_s)} piece(s) of up to five minutes."
+            )
         if self._n_abnormal > 2 * self._n_beats:
             notes.append("Few of its beats have a common shape; it may be noise, or no ECG.")
         if self._size_uv() < _SMALLEST_UV:

@@ -61,7 +61,8 @@ def from_array(
     except RecordError as error:
         raise UsageError(str(error).replace("--species", "species")) from None
     try:
-        blocks = list(survey.watch(stream_beats(recording, marks, baseline, time_scale=scale)))
+        found = stream_beats(recording, marks, baseline, None, scale, survey.interfered)
+        blocks = list(survey.watch(found))
     except RecordError as error:
         raise UsageError(f"units cannot be {units!r}. {error}") from None
     entry = new_entry(

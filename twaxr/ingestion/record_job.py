@@ -110,7 +110,9 @@ def stream_record(
             recording = open_recording(file, settings.request)
             survey, marks = Survey(recording.leads), _marks(file, recording, settings.annotator)
             scale, remark = time_scale(recording, marks, settings.request.time_scale)
-            blocks = stream_beats(recording, marks, settings.baseline, on_piece, scale)
+            blocks = stream_beats(
+                recording, marks, settings.baseline, on_piece, scale, survey.interfered
+            )
             n_beats = keep(recording.leads, survey.watch(blocks))
     except (StoreError, CancelledError, BrokenExecutor):
         raise

@@ -19,10 +19,13 @@ from twaxr.model.schema import (
     BeatType,
     Variable,
     WindowStatus,
+    per_window,
     provenance,
 )
-from twaxr.verdicts.episodes import Pooler, with_episodes
-from twaxr.verdicts.gates.status import CONTEXT, gated
+from twaxr.verdicts.fitted import Finder
+from twaxr.verdicts.found import peaks_in_leads
+from twaxr.verdicts.gates.status import CONTEXT, OVERRULED, gated
+from twaxr.verdicts.verdict import with_fits, with_runs
 from twaxr.windows.clock import Clock
 from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.records import map_beats
@@ -31,6 +34,10 @@ from twaxr.windows.segment import Segment
 from twaxr.windows.sliding import Kernel, Values, map_windows
 
 _COMMON = ("statistic", "p_value", "detected", "amplitude", "noise", "lead_amplitude", "waveform")
+_FOR_RUNS = {  # not kept
+    "lead_peak": per_window("signed peak of the waveform", "uV", "lead"),
+    "lead_peak_ms": per_window("its time after the QRS", "ms", "lead"),
+}
 _FACTS = ("n_beats", "usable_fraction", "record_heart_rate")
 
 
@@ -52,8 +59,8 @@ class Plan:
     labels: Mapping[str, Array] | None = None  # as in `map_windows`, and so are the constants
     constants: Mapping[str, da.Array] | None = None
     then: Callable[[xr.Dataset], xr.Dataset] | None = None  # adds what takes all the windows
-    support: int = 0  # as in `with_episodes`, and so is the pooler
-    pooler: Pooler | None = None
+    support: int = 0  # as in `from_runs`
+    finder: Finder | None = None  # fits the episodes, from the kernel's output `handover`
 
 
 def run(
@@ -69,13 +76,16 @@ def run(
     segment.require_in(ds)
     plan = planner(beats, **options)
 
-    outputs = {name: WINDOW_VARIABLES[name] for name in _COMMON} | OF_GATES | dict(plan.own)
-    complete = partial(_complete, plan.kernel, alpha, options["gates"])
+    figures = {name: WINDOW_VARIABLES[name] for name in _COMMON} | dict(plan.own)
+    outputs = figures | OF_GATES | ({} if plan.finder else _FOR_RUNS)
+    complete = partial(_complete, plan.kernel, alpha, options["gates"], bool(plan.finder))
     layout = replace(plan.layout, context=max(plan.layout.context, CONTEXT), segment=segment)
     result = map_windows(complete, beats, layout, outputs, plan.labels, plan.constants)
     result = plan.then(result) if plan.then else result
-    smallest_p = plan.test.smallest_p if plan.test else 0
-    result = with_episodes(result, alpha, smallest_p, plan.support, plan.pooler)
+    if plan.finder:
+        result = with_fits(result, plan.finder, figures)
+    else:
+        result = with_runs(result, alpha, plan.test.smallest_p if plan.test else 0, plan.support)
     result = result.assign(map_beats(_describe, beats, {n: RECORD_VARIABLES[n] for n in _FACTS}))
     of_test = asdict(plan.test) if plan.test else {}
     result.attrs = provenance({"method": name, **options, **of_test, **plan.resolved})
@@ -87,32 +97,41 @@ def run(
 
 
 def _complete(
-    kernel: Kernel, alpha: float | None, gates: bool, windows: Windows, **constants: Array
+    kernel: Kernel,
+    alpha: float | None,
+    gates: bool,
+    fits_episodes: bool,
+    windows: Windows,
+    **constants: Array,
 ) -> Values:
     """Add what follows from a kernel's outputs: one scale for every method, and the same gates."""
     values = kernel(windows, **constants)
     status = values.pop("status")
     judged = status == WindowStatus.OK
-    in_leads, claimed = np.full((len(status), len(windows.leads)), np.nan), np.zeros_like(judged)
+    in_leads, detected = np.full((len(status), len(windows.leads)), np.nan), np.zeros_like(judged)
     if judged.any():
-        values["lead_amplitude"] = in_leads[judged] = np.abs(values["waveform"]).max(axis=2)
+        peak_uv, peak_ms = peaks_in_leads(values["waveform"])
+        values |= {} if fits_episodes else {"lead_peak": peak_uv, "lead_peak_ms": peak_ms}
+        values["lead_amplitude"] = in_leads[judged] = np.abs(peak_uv)
         values["amplitude"] = np.fmax.reduce(values["lead_amplitude"], axis=1)
         if alpha is not None:
             values["detected"] = values["p_value"] <= alpha
-        claimed[judged] = values.get("detected", False)
+        detected[judged] = values.get("detected", False)
     emphasis = None
     if "emphasis" in values:
         emphasis = np.zeros((len(status), values["emphasis"].shape[1]))
         emphasis[judged] = values.pop("emphasis")
-    of_all = gated(windows, status, in_leads, claimed, emphasis) if gates else {"status": status}
-    of_all["claimed_amplitude"] = np.where(claimed, np.fmax.reduce(in_leads, axis=1), np.nan)
+    of_all = gated(windows, status, in_leads, detected, emphasis) if gates else {"status": status}
+    of_all["claimed_amplitude"] = np.where(detected, np.fmax.reduce(in_leads, axis=1), np.nan)
+    if fits_episodes:  # an episode may overrule the gates; `from_finder` refuses the other windows
+        of_all["status"][judged & np.isin(of_all["status"], OVERRULED)] = WindowStatus.OK
     kept = of_all["status"][judged] == WindowStatus.OK
     return {name: per_window[kept] for name, per_window in values.items()} | of_all
 
 
 def _describe(usable: Array, time: Array, rr: Array, beat_type: Array) -> dict[str, Any]:
     n_beats = np.isfinite(Clock.of(time).time_s).sum()
-    known_rr_s = rr[np.isfinite(rr) & (beat_type != BeatType.MISSED)]
+    known_rr_s = rr[np.isfinite(rr) & (beat_type < BeatType.MISSED)]
     return {
         "n_beats": n_beats,
         "usable_fraction": usable.any(axis=0).sum() / n_beats if n_beats else np.nan,

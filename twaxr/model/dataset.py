@@ -20,7 +20,7 @@ INPUTS = ("ecg", "usable", "time", "rr", "beat_type", "pq_level")
 HOW_TO_MASK = "To mask by lead or by sample, use ds.assign(usable=ds.usable & keep), not ds.where."
 
 _START = "start from twaxr.read, open_store, from_array or from_beats"
-_TIME_POWERS = {"s": 1, "min-1": -1}
+_TIME_POWERS = {"s": 1, "ms": 1, "min-1": -1}
 _SELECTABLE = ("record", "lead")
 _OPTIONAL = {"beat_type": np.uint8(BeatType.NORMAL), "pq_level": np.float32(0)}  # for the gates
 

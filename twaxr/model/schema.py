@@ -31,10 +31,11 @@ class BeatType(IntEnum):
     """The class of a beat."""
 
     PADDING = 0  # outside the record
-    NORMAL = 1  # the dominant QRS shape, on time
-    PREMATURE = 2  # the dominant shape, early
+    NORMAL = 1  # the usual QRS shape, on time
+    PREMATURE = 2  # the usual shape, early
     ABNORMAL = 3  # another shape: ventricular, fused, or buried in noise
     MISSED = 4  # a place kept for a beat that the rhythm implies but that was not seen
+    FIBRILLATION = 5  # a wave of ventricular fibrillation or flutter, and no beat
 
 
 class Rejection(IntFlag):
@@ -64,9 +65,14 @@ class WindowStatus(IntEnum):
     QRS_ALTERNANS = 9
     WITHIN_VARIATION = 10  # no gate gives it, but result files may hold it
     OUTSIDE_ST_T = 11
+    VENTRICULAR_FIBRILLATION = 12
 
 
-EXPLAINED = [status for status in WindowStatus if status >= WindowStatus.RR_ALTERNANS]
+EXPLAINED = [
+    status
+    for status in WindowStatus
+    if WindowStatus.RR_ALTERNANS <= status <= WindowStatus.OUTSIDE_ST_T
+]
 """The statuses of windows whose alternation was measured, and has another cause."""
 
 
@@ -168,8 +174,36 @@ OF_GATES = {  # given for refused windows too
     "claimed_amplitude": Variable(_WINDOW, "float32", np.nan, "detected before the gates", "uV"),
 }
 
+_WINDOW_LEAD = (*_WINDOW, "lead")
+
+OF_EPISODES = {  # each window has those of its episode
+    "episode": Variable(_WINDOW, "int32", 0, "episode number; 0 outside episodes", "1"),
+    "episode_peak": Variable(_WINDOW, "bool", False, "window is its episode's sustained peak"),
+    "episode_p_value": Variable(_WINDOW, "float64", np.nan, "p-value of its episode", "1"),
+    "episode_amplitude": Variable(_WINDOW, "float32", np.nan, "amplitude of its episode", "uV"),
+    "episode_amplitude_low": Variable(_WINDOW, "float32", np.nan, "lower 95 % limit of it", "uV"),
+    "episode_amplitude_high": Variable(_WINDOW, "float32", np.nan, "upper 95 % limit of it", "uV"),
+    "episode_peak_ms": Variable(_WINDOW, "float32", np.nan, "its time after the QRS", "ms"),
+    "episode_lead_amplitude": Variable(_WINDOW_LEAD, "float32", np.nan, "signed peak", "uV"),
+    "episode_lead_noise": Variable(_WINDOW_LEAD, "float32", np.nan, "its standard error", "uV"),
+    "episode_lead_peak_ms": Variable(_WINDOW_LEAD, "float32", np.nan, "its time", "ms"),
+}
+
+OF_FITTED_EPISODES = {  # only from a method that fits each episode on its own beats
+    "episode_onset": Variable(_WINDOW, "float64", np.nan, "time of its episode's first beat", "s"),
+    "episode_offset": Variable(_WINDOW, "float64", np.nan, "time of its episode's last beat", "s"),
+    "episode_onset_beat": Variable(_WINDOW, "float64", np.nan, "number of that first beat", "1"),
+    "episode_offset_beat": Variable(_WINDOW, "float64", np.nan, "number of that last beat", "1"),
+    "episode_n_reversals": Variable(_WINDOW, "float32", np.nan, "reversals in its episode", "1"),
+    "episode_waveform": Variable(
+        (*_WINDOW_LEAD, "sample"), "float32", np.nan, "even - odd at an episode's peak", "uV"
+    ),
+}
+
 WINDOW_VARIABLES = {
     **OF_GATES,
+    **OF_EPISODES,
+    **OF_FITTED_EPISODES,
     "first_beat": Variable(_WINDOW, "int64", -1, "number of the first beat", "1"),
     "last_beat": Variable(_WINDOW, "int64", -1, "number of the last beat", "1"),
     "start": Variable(_WINDOW, "float64", np.nan, "time of the first beat", "s"),
@@ -181,10 +215,6 @@ WINDOW_VARIABLES = {
     "detected": Variable(_WINDOW, "bool", False, "window shows alternans"),
     "amplitude": Variable(_WINDOW, "float32", np.nan, "peak of |even - odd| in any lead", "uV"),
     "noise": Variable(_WINDOW, "float32", np.nan, "standard error of the amplitude", "uV"),
-    "episode": Variable(_WINDOW, "int32", 0, "episode number; 0 outside episodes", "1"),
-    "episode_peak": Variable(_WINDOW, "bool", False, "window is its episode's sustained peak"),
-    "episode_p_value": Variable(_WINDOW, "float64", np.nan, "p-value of its episode", "1"),
-    "episode_amplitude": Variable(_WINDOW, "float32", np.nan, "amplitude of its episode", "uV"),
     "lead_amplitude": Variable(
         (*_WINDOW, "lead"), "float32", np.nan, "peak of |even - odd| per lead", "uV"
     ),
@@ -193,16 +223,22 @@ WINDOW_VARIABLES = {
     ),
 }
 
+OF_VERDICT = {
+    "record_p_value": Variable(_RECORD, "float64", np.nan, "p-value of the whole record", "1"),
+    "record_detected": Variable(_RECORD, "bool", False, "record has an episode"),
+    "record_amplitude": Variable(_RECORD, "float32", np.nan, "sustained peak amplitude", "uV"),
+    "record_amplitude_low": Variable(_RECORD, "float32", np.nan, "lower 95 % limit of it", "uV"),
+    "record_amplitude_high": Variable(_RECORD, "float32", np.nan, "upper 95 % limit of it", "uV"),
+    "record_limit": Variable(_RECORD, "float32", np.nan, "detection limit for 64 beats", "uV"),
+    "n_judged_windows": Variable(_RECORD, "int64", 0, "number of windows judged", "1"),
+    "peak_window": Variable(_RECORD, "int64", -1, "window of the sustained peak; -1 if none"),
+}
+
 RECORD_VARIABLES = {
     "n_beats": CATALOGUE_VARIABLES["n_beats"],
     "usable_fraction": Variable(_RECORD, "float32", np.nan, "share of usable beats", "1"),
     "record_heart_rate": Variable(_RECORD, "float32", np.nan, "median heart rate", "min-1"),
-    "record_p_value": Variable(_RECORD, "float64", np.nan, "p-value of the whole record", "1"),
-    "record_detected": Variable(_RECORD, "bool", False, "record has an episode"),
-    "record_amplitude": Variable(_RECORD, "float32", np.nan, "sustained peak amplitude", "uV"),
-    "record_limit": Variable(_RECORD, "float32", np.nan, "detection limit for 64 beats", "uV"),
-    "n_judged_windows": Variable(_RECORD, "int64", 0, "number of windows judged", "1"),
-    "peak_window": Variable(_RECORD, "int64", -1, "window of the sustained peak; -1 if none"),
+    **OF_VERDICT,
 }
 
 

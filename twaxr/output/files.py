@@ -14,6 +14,7 @@ RESULT_FILES = (
     "results.nc",
     "windows.csv",
     "episodes.csv",
+    "leads.csv",
     "period4.csv",
     "trend.csv",
     "rates.csv",

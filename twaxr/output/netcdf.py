@@ -111,10 +111,10 @@ class ResultFile:
         )
         _write_known(self._file[name][block.name], record, leads, block.values[0], first_window)
 
-    def waveform(self, name: str, record: Any, window: int, leads: Array) -> Array:
+    def waveform(self, name: str, variable: str, record: Any, window: int, leads: Array) -> Array:
         """Read back the (lead, sample) waveform of the window at that position."""
         positions = self._positions[name]
-        values = self._file[name]["waveform"][positions["record"][record], window]
+        values = self._file[name][variable][positions["record"][record], window]
         return np.ma.filled(values, np.nan)[[positions["lead"][lead] for lead in leads]]
 
     def _group(self, name: str) -> Any:

@@ -10,6 +10,7 @@ from twaxr.verdicts.decisions import ACCEPT, REJECT, Decisions, without_rejected
 from twaxr.verdicts.tables import (
     episodes_table,
     has_period4,
+    leads_table,
     loaded,
     rates_table,
     records_table,
@@ -48,6 +49,7 @@ def append_other_tables(folder: Path, results: dict[str, xr.Dataset]) -> None:
     """Those that no review bears on."""
     tables = {
         "windows": [windows_table(result) for result in results.values()],
+        "leads": [leads_table(result) for result in results.values()],
         "period4": [episodes_table(r, 4) for r in results.values() if has_period4(r)],
     }
     for name, own in tables.items():

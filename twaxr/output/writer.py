@@ -16,11 +16,14 @@ from twaxr.output.netcdf import CF_ATTRIBUTES, ResultFile
 from twaxr.output.tables import append_other_tables, append_study_tables
 from twaxr.runtime.workers import offload, threads
 from twaxr.verdicts.decisions import Decisions
+from twaxr.verdicts.episodes import peak_waveform_name
 
 _VERDICT = {
     "record_detected": "detected",
     "record_p_value": "p_value",
     "record_amplitude": "amplitude",
+    "record_amplitude_low": "amplitude_low",
+    "record_amplitude_high": "amplitude_high",
     "record_limit": "limit",
 }
 
@@ -41,6 +44,7 @@ class ResultWriter:
         first = next(iter(widest.values()))
         self._shared = coordinates(record=records) | {"lead": first["lead"].variable}
         netcdf.set_attributes(CF_ATTRIBUTES | provenance({}))
+        self._at_peaks = {name: peak_waveform_name(result) for name, result in widest.items()}
         for name, result in widest.items():
             netcdf.add_group(name, result, self._shared)
 
@@ -93,7 +97,7 @@ class ResultWriter:
             result["peak_window"].values[:, None] == result["window"].values
         ):
             values[record] = self._netcdf.waveform(
-                method, result["record"].values[record], window, leads
+                method, self._at_peaks[method], result["record"].values[record], window, leads
             )
         labels = {dim: result[dim] for dim in dims}
         return xr.DataArray(values, labels, dims, attrs=WINDOW_VARIABLES["waveform"].attrs)

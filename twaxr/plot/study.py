@@ -9,6 +9,7 @@ from twaxr.model.errors import UsageError
 from twaxr.output.views import COLOURS
 from twaxr.plot.shared import AMPLITUDE, axes, literal, one_record, panels, require, time_unit
 from twaxr.verdicts import trends
+from twaxr.verdicts.episodes import peak_waveform_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -163,7 +164,7 @@ def across_leads(
         raise UsageError(
             f"The record has {int(facts['episode_peak'].sum())} episode(s); choose one that it has."
         )
-    waveform = own["waveform"].isel(window=peaks[0]).compute()
+    waveform = own[peak_waveform_name(own)].isel(window=peaks[0]).compute()
     waveform = (waveform if "lead" in waveform.dims else waveform.expand_dims("lead")).dropna(
         "lead"
     )

@@ -11,6 +11,7 @@ from twaxr.model.schema import Array
 from twaxr.output.views import focus
 from twaxr.output.views.excerpt import SPECTRUM_BEATS, Excerpt, around
 from twaxr.plot.shared import computed, literal, one_record, require
+from twaxr.verdicts.episodes import peak_waveform_name
 from twaxr.windows.clock import Clock
 
 
@@ -67,7 +68,8 @@ def _at_peak(
     found = focus.Focus.of(computed(result, focus.NEEDED, focus.OPTIONAL), bounds)
     if found.window is None:
         return (bounds if len(bounds) <= SPECTRUM_BEATS else found.beats), None
-    waveform = one_record(result)["waveform"].isel(window=found.window).compute()
+    name = peak_waveform_name(result) if found.is_peak else "waveform"
+    waveform = one_record(result)[name].isel(window=found.window).compute()
     waveform = waveform if "lead" in waveform.dims else waveform.expand_dims("lead")
     waveform = waveform.isel(lead=waveform["lead"].isin(ds["lead"]).values).dropna("lead")
     if not waveform.sizes["lead"]:

@@ -6,19 +6,23 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from twaxr.io.sheets import Names, Row, read_sheet
-from twaxr.model.schema import WindowStatus, first_real
+from twaxr.model.schema import OF_VERDICT, WindowStatus, first_real
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.tables import each_record, loaded
 from twaxr.verdicts.timeline import episodes_of
+from twaxr.verdicts.verdict import largest_episode
 
 ACCEPT, REJECT, UNDECIDED = "accept", "reject", "undecided"
 
 _NEEDED = dict.fromkeys(("record", "start_s", "end_s", "decision"), ())
+_FROM_EPISODES = (
+    *("record_detected", "peak_window"),
+    *("record_amplitude", "record_amplitude_low", "record_amplitude_high"),
+)
 _WORDS = {
     "": "",
     **{w + end: w for w in (ACCEPT, REJECT) for end in ("", "ed")},
@@ -134,23 +138,22 @@ def reviewed(result: xr.Dataset, decisions: str | os.PathLike[str]) -> xr.Datase
 
 def without_rejected(result: xr.Dataset, decisions: Decisions) -> xr.Dataset:
     """For a `loaded` result. Each record's verdict follows its remaining episodes."""
-    changing = "episode", "episode_peak", "record_detected", "record_amplitude", "peak_window"
-    new = {name: result[name].values.copy() for name in changing}
+    of_record = [name for name in _FROM_EPISODES if name in result]
+    new = {name: result[name].values.copy() for name in ("episode", "episode_peak", *of_record)}
     for index, record in enumerate(each_record(result)):
-        first, kept = first_real(result["status"].values[index]), []
+        first = first_real(result["status"].values[index])
         for episode in episodes_of(record):
             key = str(record["record"]), result.attrs["method"], episode.start_s, episode.end_s
             if (own := decisions.of(*key)) and own.decision == REJECT:
                 for name in ("episode", "episode_peak"):
                     new[name][index, first:][episode.windows] = 0
-            else:
-                kept.append(episode)
-        largest = max(kept, key=lambda episode: episode.amplitude_uv, default=None)
         is_judged = WindowStatus.OK in record["status"] and enough_judged(*judged_time(record))
-        none_uv = 0 if is_judged else np.nan
-        new["record_detected"][index] = bool(largest)
-        new["record_amplitude"][index] = largest.amplitude_uv if largest else none_uv
-        new["peak_window"][index] = record["window"][largest.peak] if largest else -1
+        # Older results lack the episodes' own amplitudes.
+        standing = {"episode_amplitude": record["amplitude"]} | record
+        standing["episode_peak"] = new["episode_peak"][index, first:]
+        verdict = largest_episode(standing, is_judged)
+        for name in of_record:
+            new[name][index] = verdict.get(name, OF_VERDICT[name].fill)
     return result.assign({name: result[name].copy(data=values) for name, values in new.items()})
 
 

@@ -13,6 +13,8 @@ _NAMED_BEATS = {
     "last_beat": "end",
     "onset_beat": "onset",
     "offset_beat": "offset",
+    "episode_onset_beat": "episode_onset",
+    "episode_offset_beat": "episode_offset",
 }
 
 
@@ -22,7 +24,7 @@ def own_beats(first_beat: Array, last_beat: Array) -> tuple[Array, Array]:
     A window is detected once about half of it alternates, so episodes run centre to centre.
     """
     overlap = np.where(last_beat[1:] >= 0, last_beat[:-1] - first_beat[1:] + 1, 0)
-    margins = np.pad(np.fix(overlap / 2).astype(int), 1)[: len(first_beat) + 1]
+    margins = np.pad(np.trunc(overlap / 2).astype(int), 1)[: len(first_beat) + 1]
     return first_beat + margins[:-1], last_beat - margins[1:]
 
 

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from twaxr.model.errors import UsageError
 from twaxr.model.schema import (
+    OF_EPISODES,
+    OF_FITTED_EPISODES,
     OF_GATES,
     RECORD_VARIABLES,
     WINDOW_VARIABLES,
@@ -18,7 +20,7 @@ from twaxr.model.schema import (
     first_real,
     variables_of,
 )
-from twaxr.verdicts.episodes import episode_windows, label_episodes
+from twaxr.verdicts.episodes import ERRORS_IN_INTERVAL, episode_windows, label_episodes
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.timeline import Timeline, episodes_of
 
@@ -32,6 +34,7 @@ RECORD_COLUMNS = {
     "notes": "object",
     **dict.fromkeys(("limit_uv", "judged_s", "judged_fraction"), "float64"),
     **dict.fromkeys(("burden", "onset_heart_rate_bpm"), "float64"),
+    **dict.fromkeys(("amplitude_low_uv", "amplitude_high_uv"), "float64"),
 }
 WINDOW_COLUMNS = (
     *("record", "method", "start_s", "end_s", "status", "heart_rate_bpm", "statistic"),
@@ -41,6 +44,14 @@ EPISODE_COLUMNS = {
     **dict.fromkeys(("record", "method", "lead"), "object"),
     **{"start_s": "float64", "end_s": "float64", "n_beats": "int64"},
     **{"amplitude_uv": "float64", "heart_rate_bpm": "float64", "p_value": "float64"},
+    **dict.fromkeys(("amplitude_low_uv", "amplitude_high_uv", "peak_ms"), "float64"),
+    "n_reversals": "Int64",
+}
+LEAD_COLUMNS = {
+    **dict.fromkeys(("record", "method"), "object"),
+    **{"start_s": "float64", "end_s": "float64", "lead": "object"},
+    **dict.fromkeys(("amplitude_uv", "amplitude_low_uv", "amplitude_high_uv"), "float64"),
+    "peak_ms": "float64",
 }
 
 _WHOLE = "Select leads and beats before the method, or filter the table after it is made."
@@ -50,6 +61,7 @@ _REFUSALS = {
     WindowStatus.UNSTEADY_RATE: "no steady rate (see max_rate_range_bpm)",
     WindowStatus.ECTOPY: "frequent ectopic or abnormal beats",
     WindowStatus.FIBRILLATION: "the irregular rhythm of atrial fibrillation",
+    WindowStatus.VENTRICULAR_FIBRILLATION: "ventricular fibrillation or flutter",
     WindowStatus.RR_ALTERNANS: "RR intervals that alternate" + _GATED,
     WindowStatus.BASELINE_SWAY: "baseline sway at half the heart rate" + _GATED,
     WindowStatus.BREATHING: "breathing at a half or a quarter of the heart rate" + _GATED,
@@ -57,7 +69,20 @@ _REFUSALS = {
     WindowStatus.WITHIN_VARIATION: "alternation too small beside the T wave's variation" + _GATED,
     WindowStatus.OUTSIDE_ST_T: "alternation outside the ST-T, as of motion or P waves" + _GATED,
 }
-_OPTIONAL = {"waveform", "episode_p_value", "episode_amplitude", "record_limit", *OF_GATES}
+_OPTIONAL = {  # some methods, and the results of some versions, lack these
+    *("waveform", "record_limit", "record_amplitude_low", "record_amplitude_high"),
+    *OF_GATES,
+    *OF_EPISODES,
+    *OF_FITTED_EPISODES,
+} - {"episode", "episode_peak"}
+_EPISODE_FIGURES = {
+    "p_value": "episode_p_value",
+    "amplitude_low_uv": "episode_amplitude_low",
+    "amplitude_high_uv": "episode_amplitude_high",
+    "peak_ms": "episode_peak_ms",
+    "n_reversals": "episode_n_reversals",
+}
+_IN_LEADS = "episode_lead_amplitude", "episode_lead_noise", "episode_lead_peak_ms"
 _NEEDED = [name for name in (*WINDOW_VARIABLES, *RECORD_VARIABLES) if name not in _OPTIONAL]
 _COMMON = {*WINDOW_VARIABLES, *RECORD_VARIABLES, "error", "notes", "time_scale", "duration"}
 _FIGURE_COLUMNS = {
@@ -87,6 +112,20 @@ def episodes_table(result: xr.Dataset, period: int = 2) -> pd.DataFrame:
     records = each_record(loaded(result)) if period == 2 else _with_period4(result)
     rows = [row for record in records for row in _episode_rows(record, result.attrs["method"])]
     return pd.DataFrame(rows, columns=list(EPISODE_COLUMNS)).astype(EPISODE_COLUMNS)
+
+
+def leads_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row per episode and lead that was used for it."""
+    result, rows = loaded(result), []
+    for record in each_record(result) if _IN_LEADS[0] in result else ():
+        for episode in episodes_of(record):
+            place = str(record["record"]), result.attrs["method"], episode.start_s, episode.end_s
+            figures = (record[name][episode.peak] for name in _IN_LEADS)
+            for lead, size_uv, noise_uv, ms in zip(result["lead"].values, *figures, strict=True):
+                reach_uv = ERRORS_IN_INTERVAL * noise_uv
+                if np.isfinite(size_uv):
+                    rows.append((*place, lead, size_uv, size_uv - reach_uv, size_uv + reach_uv, ms))
+    return pd.DataFrame(rows, columns=list(LEAD_COLUMNS)).astype(LEAD_COLUMNS)
 
 
 def trend_table(result: xr.Dataset) -> pd.DataFrame:
@@ -136,13 +175,14 @@ def _with_period4(result: xr.Dataset) -> Iterator[Record]:
     """Its records, with runs of windows of period 4 as their episodes."""
     in_leads = result["lead_period4_amplitude"].compute()
     largest = in_leads.fillna(-1).max("lead") if "lead" in in_leads.dims else in_leads
+    result = result.drop_vars(_IN_LEADS, errors="ignore")
     result = result.assign(lead_amplitude=in_leads, amplitude=largest.where(largest >= 0))
     for record in each_record(loaded(result)):
         found, size_uv = record["period4"] == 1, record["amplitude"]
         episode, is_peak = label_episodes(found, found), np.zeros(len(found), bool)
         is_peak[[run.start + size_uv[run].argmax() for run in episode_windows(episode)]] = True
         own = {"episode": episode, "episode_peak": is_peak, "episode_amplitude": size_uv}
-        yield record | own | {"episode_p_value": np.full(len(found), np.nan)}
+        yield {name: v for name, v in record.items() if not name.startswith("episode_")} | own
 
 
 def windows_table(result: xr.Dataset) -> pd.DataFrame:
@@ -182,15 +222,17 @@ def loaded(result: xr.Dataset) -> xr.Dataset:
     }:
         raise UsageError(f"This result is masked or reduced. {_WHOLE}")
     # With a single lead selected, only their names tell the variables that are per lead.
+    per_lead = [name for name in ("lead_amplitude", *_IN_LEADS) if name in result]
     wanted = [
         name
         for name, variable in variables_of(result).items()
-        if set(variable.dims) <= {"record", "window"} and not name.startswith("lead_")
+        if set(variable.dims) <= {"record", "window"}
+        and not name.startswith(("lead_", "episode_lead_"))
     ]
-    result = result[[*wanted, "lead_amplitude"]].compute()
+    result = result[[*wanted, *per_lead]].compute()
     if "lead" not in result.dims:
-        per_lead = result["lead_amplitude"].expand_dims("lead")
-        result = result.drop_vars("lead").assign(lead_amplitude=per_lead)
+        expanded = {name: result[name].expand_dims("lead") for name in per_lead}
+        result = result.drop_vars("lead").assign(expanded)
     if "record" not in result.dims:
         result = result.expand_dims("record")
     result = _unmasked(result.transpose("record", "window", "lead"))
@@ -232,7 +274,7 @@ def _own_columns(
 
 
 def each_record(result: xr.Dataset) -> Iterator[Record]:
-    """The records of a `loaded` result, with each window's largest `lead`."""
+    """The records of a `loaded` result, with each window's largest `lead` or its episode's."""
     if (
         np.sum(result["status"].values == WindowStatus.OK, 1) != result["n_judged_windows"].values
     ).any():
@@ -246,7 +288,11 @@ def each_record(result: xr.Dataset) -> Iterator[Record]:
             name: values[name][(index, real) if "window" in variable.dims else index]
             for name, variable in variables.items()
         }
-        lead = _largest_leads(record["lead_amplitude"], leads)
+        in_leads = record["lead_amplitude"]
+        if _IN_LEADS[0] in record:
+            of_episode = np.abs(record[_IN_LEADS[0]])
+            in_leads = np.where(record["episode_peak"][:, None], of_episode, in_leads)
+        lead = _largest_leads(in_leads, leads)
         n_windows = np.sum(record["status"] != WindowStatus.PADDING)
         yield record | {
             "window": windows[real],
@@ -263,7 +309,8 @@ def _largest_leads(lead_amplitude: Array, leads: Array) -> Array:
 
 def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
     judged_s, total_s = judged_time(record)
-    onsets = [episode.onset_bpm for episode in episodes_of(record)]
+    episodes = list(episodes_of(record))
+    onsets = [episode.onset_bpm for episode in episodes]
     row = {
         "record": str(record["record"]),
         "method": attrs["method"],
@@ -286,14 +333,18 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
         return row | {"status": "error", "reason": str(record["error"])}
     if not row["n_episodes"] and not (row["n_judged_windows"] and enough_judged(judged_s, total_s)):
         return row | {"status": "inconclusive", "reason": _why_unjudged(record, row, attrs)}
-    for peak in np.flatnonzero(record["window"] == record["peak_window"]):
-        row["lead"] = record["lead"][peak]
-        row["peak_time_s"] = (record["start"][peak] + record["end"][peak]) / 2
+    for episode in episodes:
+        if record["window"][peak := episode.peak] == record["peak_window"]:
+            centre_s = (record["start"][peak] + record["end"][peak]) / 2
+            row["peak_time_s"] = np.clip(centre_s, episode.start_s, episode.end_s)
+            row["lead"] = record["lead"][peak]
     return row | {
         "detected": record["record_detected"],
         "p_value": record["record_p_value"],
         "amplitude_uv": record["record_amplitude"],
-        "limit_uv": record.get("record_limit"),  # older results lack it
+        "amplitude_low_uv": record.get("record_amplitude_low"),  # older results lack these
+        "amplitude_high_uv": record.get("record_amplitude_high"),
+        "limit_uv": record.get("record_limit"),
         "burden": float(Timeline.of(record).whole()["burden"]) if onsets else 0,
         "onset_heart_rate_bpm": min(onsets, default=None),
     }
@@ -336,5 +387,5 @@ def _episode_rows(record: Record, method: str) -> Iterator[dict[str, Any]]:
             "heart_rate_bpm": (
                 60 * episode.n_intervals / length_s if length_s else record["heart_rate"][peak]
             ),
-            "p_value": record["episode_p_value"][peak] if "episode_p_value" in record else np.nan,
+            **{column: record[n][peak] for column, n in _EPISODE_FIGURES.items() if n in record},
         }

@@ -14,7 +14,10 @@ NEEDED = (
     *("status", "start", "end", "first_beat", "last_beat", "heart_rate"),
     *("detected", "amplitude", "episode", "episode_peak"),
 )
-OPTIONAL = "episode_amplitude", "onset", "offset", "onset_beat", "offset_beat"
+OPTIONAL = (
+    *("episode_amplitude", "onset", "offset", "onset_beat", "offset_beat"),
+    *("episode_onset", "episode_offset", "episode_onset_beat", "episode_offset_beat"),
+)
 
 _RATE_BEATS = 16  # a few breaths, so that sinus arrhythmia averages out
 
@@ -45,7 +48,9 @@ def episodes_of(record: Mapping[str, Array]) -> Iterator[Episode]:
         edges_s = np.interp([first_beat[first], last_beat[last]], numbers, times_s)
         start_s = _landmark(record, "onset", windows, first, edges_s[0])
         end_s = _landmark(record, "offset", windows, last, edges_s[1])
-        if end_s <= start_s:  # they are those of two different bursts
+        if "episode_onset" in record and np.isfinite(record["episode_onset"][peak]):
+            start_s, end_s = record["episode_onset"][peak], record["episode_offset"][peak]
+        elif end_s <= start_s:  # they are those of two different bursts
             start_s, end_s = edges_s
         begin, end = np.interp([start_s, end_s], times_s, numbers)
         onset_bpm = _rate_bpm(numbers, times_s, begin, min(end, begin + 2 * _RATE_BEATS))
@@ -84,6 +89,7 @@ class Timeline:
         # A window that is not detected alone reads mostly noise, so its episode speaks for it.
         own_uv = np.where(record["detected"][window] == 1, record["amplitude"][window], np.nan)
         amplitude_uv = np.fmin(own_uv, size_uv[episode])
+        rate_bpm *= record["status"][window] != WindowStatus.VENTRICULAR_FIBRILLATION
         sums = seen_s * (rate_bpm > 0), seen_s * rate_bpm, judged_s, on_s, on_s * amplitude_uv
         return cls(edges_s, rate_bpm, np.array(sums))
 

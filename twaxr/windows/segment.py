@@ -57,7 +57,7 @@ class Segment:
 
     @property
     def in_st_t(self) -> bool:
-        """Whether its alternation would be that of the ST-T, and the rest of the beat a witness."""
+        """Whether its alternation would be that of the ST-T, and the rest of the beat a control."""
         return self._fixed_ms is None or _QRS_MS <= self._fixed_ms[0] < _LATEST_ST_T_MS
 
     @property

@@ -21,12 +21,14 @@ from twaxr.model.schema import (
     OF_GATES,
     WINDOW_VARIABLES,
     Array,
+    BeatType,
     Variable,
     WindowStatus,
     coordinates,
 )
 from twaxr.runtime.blas import single_threaded_blas
 from twaxr.runtime.workers import offload
+from twaxr.windows.choice import count_between
 from twaxr.windows.clock import Clock
 from twaxr.windows.graph import Graph, Reader, blank, call, collect
 from twaxr.windows.layout import Layout, Windows
@@ -199,6 +201,9 @@ def _describe(windows: Windows) -> Values:
     start_s, end_s = windows.time_s[starts], windows.time_s[lasts]
     rr_s = windows.rr_s[starts].astype(float)
     np.divide(end_s - start_s, lasts - starts, out=rr_s, where=lasts > starts)
+    # The waves of ventricular fibrillation have no heart rate.
+    waves = count_between(windows.beat_type[None] == BeatType.FIBRILLATION, starts, lasts + 1)[:, 0]
+    rr_s[waves > 0] = np.nan
     return {
         "first_beat": windows.first_beat + starts,
         "last_beat": windows.first_beat + lasts,

@@ -7,16 +7,16 @@ from scipy.special import ndtr
 
 from twaxr.methods.gls import null
 from twaxr.methods.gls.noise import Whitened
-from twaxr.methods.gls.scan import FOR_WHOLE
 from twaxr.methods.gls.scores import WIDTHS, Scores
 from twaxr.methods.gls.stretches import Stretches
+from twaxr.methods.gls.sums import sums_along
 from twaxr.model.schema import Array
-from twaxr.windows.sums import sums_along
 
 EPISODE_BEATS = 64
 FOUND = 0.9
-# Of an episode's statistic: no bump has just its shape, and no window just its beats.
-_KEPT = 0.8
+# Of an episode's statistic, since no bump has just its shape. From `benchmarks.constants`.
+KEPT = 0.8
+_TRIED_PER_BEAT = 16  # the search's cost for such an episode is about that of so many for each beat
 _MIDDLE = np.flatnonzero(np.median(np.unique(WIDTHS)) == WIDTHS)[1:-1]
 # Along each of the three noisiest axes of the leads, and halfway between any two.
 _DIRECTIONS = np.array(
@@ -42,14 +42,14 @@ def sensitivities(stretches: Stretches, white: Whitened, scores: Scores) -> Arra
     return np.asarray(1 / np.mean(1 / (statistic + 1e-30), axis=1))
 
 
-def limit_uv(sensitivity: Array, rank: float, dof: Array, level: float) -> float:
-    """The amplitude at which nine episodes in ten reach a window's p-value of `level`."""
-    needed = null.OF_WINDOWS.needed(level * FOR_WHOLE, rank, dof)
+def limit_uv(sensitivity: Array, rank: float, dof: float, alpha: float, n_beats: int) -> float:
+    """The amplitude at which nine episodes in ten are found, in a record of `n_beats`."""
+    needed = null.EXCESS_IN_EPISODES * null.needed(alpha / (_TRIED_PER_BEAT * n_beats), rank, dof)
     # The noise is measured with an error too.
-    spread = np.sqrt(null.OF_WINDOWS.excess + needed / (2 * null.OF_WINDOWS.degrees(dof)))
+    spread = np.sqrt(null.EXCESS_IN_EPISODES + needed / (2 * null.degrees(dof)))
     shares = (np.arange(_N_QUANTILES) + 0.5) / _N_QUANTILES
     known = np.sort(sensitivity[np.isfinite(sensitivity)])
-    per_uv2 = _KEPT * np.interp(shares * (len(known) - 1), np.arange(len(known)), known)
+    per_uv2 = KEPT * np.interp(shares * (len(known) - 1), np.arange(len(known)), known)
     amplitudes = np.sqrt(needed / np.geomspace(4 * per_uv2[-1], per_uv2[0] / 16, 400))
 
     def found(amplitude: Array) -> Array:

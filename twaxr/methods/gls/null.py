@@ -1,49 +1,38 @@
-"""From a claim to its p-value."""
-
-from dataclasses import dataclass
+"""From a statistic to its p-value."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import fdtrc, fdtri
 
 from twaxr.methods.gls.scores import WIDTHS
-from twaxr.methods.gls.search import Claims
 from twaxr.model.schema import Array
 
-
-@dataclass(frozen=True)
-class Null:
-    """What real noise does to the statistic of a course."""
-
-    excess: float  # its power at 0.5 cycles per beat, over that measured beside it
-    steadiness: float  # degrees of freedom of its power from one claim to the next
-    fewest_carriers: int  # a claim that rests on fewer units is its own noise
-
-    def p_value(self, claims: Claims, rank: Array, dof: Array, rivals: Array) -> Array:
-        """The chance that noise makes so good a claim, with any bump and along any course.
-
-        The noise of `rank` components was measured with `dof` degrees of freedom. It is raised by
-        the `rivals`, or to what the claim's own decoys show, less one standard error.
-        """
-        n_decoys = np.maximum(claims.n_decoys, 1)
-        at_decoys = claims.decoy_power / n_decoys - np.sqrt(2 / n_decoys)
-        # An onset that a run misplaces shows in its decoys, and not in those of the free course.
-        plain = ~(claims.course[:, 1:] * claims.course[:, :-1] < 0).any(axis=1)
-        noise = np.maximum(np.where(plain, at_decoys.min(axis=0), at_decoys), self.excess * rivals)
-        carried = claims.carriers >= self.fewest_carriers
-        statistic = np.where(carried, claims.statistic, claims.carriers)
-        tail = len(WIDTHS) * fdtrc(rank, self.degrees(dof), statistic / noise / rank)
-        return np.asarray(np.exp(np.minimum(np.log(tail + 1e-300) + claims.cost, 0)).min(axis=0))
-
-    def needed(self, p_value: float, rank: float, dof: Array) -> float:
-        """The statistic at which a course without cost or rivals has this p-value."""
-        degrees = self.degrees(dof)
-        return float(self.excess * rank / fdtri(degrees, rank, p_value / len(WIDTHS)))
-
-    def degrees(self, dof: Array) -> Array:
-        """Those of the measurement and of the noise itself, together."""
-        return np.asarray(1 / (1 / self.steadiness + 1 / dof))
+# Real noise at 0.5 cycles per beat over that measured beside it, for windows and for episodes.
+# Both come from `python -m benchmarks.constants`.
+EXCESS_IN_WINDOWS, EXCESS_IN_EPISODES = 1.25, 1.4
+# Real noise changes its power from place to place, as if by so many degrees of freedom; a guess.
+_STEADINESS = 100
+# A fit that rests on fewer beats is discarded. From `benchmarks.ablation`.
+_FEWEST_EFFECTIVE = 11
 
 
-# Each excess comes from `python -m benchmarks.constants`.
-OF_WINDOWS = Null(excess=1.25, steadiness=100, fewest_carriers=6)
-OF_POOLS = Null(excess=1.4, steadiness=60, fewest_carriers=3)
+def p_value(
+    statistic: ArrayLike, cost: ArrayLike, n_effective: ArrayLike, rank: ArrayLike, dof: ArrayLike
+) -> Array:
+    """The chance that noise of unit power gives such a statistic, with any bump and signs.
+
+    The noise has `rank` components, and was measured with `dof` degrees of freedom.
+    """
+    tail = len(WIDTHS) * fdtrc(rank, degrees(dof), np.divide(statistic, rank))
+    corrected = np.exp(np.minimum(np.log(tail + 1e-300) + cost, 0))
+    return np.where(np.less(n_effective, _FEWEST_EFFECTIVE), 1, corrected)
+
+
+def needed(p_value: float, rank: float, dof: float) -> float:
+    """The statistic at which a fit without cost has this p-value."""
+    return float(rank / fdtri(degrees(dof), rank, p_value / len(WIDTHS)))
+
+
+def degrees(dof: ArrayLike) -> Array:
+    """Those of the measurement and of the noise itself, together."""
+    return np.asarray(1 / (1 / _STEADINESS + np.divide(1, dof)))

@@ -5,18 +5,25 @@ from functools import lru_cache
 
 import numpy as np
 
+from twaxr.methods.gls.differences import lag2_differences
 from twaxr.methods.gls.noise import Whitened
-from twaxr.methods.gls.steps import steps_of
-from twaxr.methods.gls.stretches import SMOOTHER, Stretches
+from twaxr.methods.gls.stretches import Stretches
 from twaxr.model.schema import SAMPLE_MS, Array
+from twaxr.windows.levels import SMOOTHER
 
-_FIRST_MS = 40
+_FIRST_MS = 40  # the J point
 _BUMPS = {0.35: 9, 0.55: 5, 0.8: 2}  # width as a share of the ST-T: how many across it
 WIDTHS = np.repeat(list(_BUMPS), list(_BUMPS.values()))
-_BAND = 0.02, 0.14  # cycles per beat below 0.5
-# Power beyond this times that of the steps is alternans that comes, goes or reverses.
+# Where the noise is measured, in cycles per beat below 0.5. Near an episode's edges its power
+# spreads there, so windows keep their distance. An episode's own fit takes that power out.
+# Both were chosen by `benchmarks.ablation`.
+BAND_OF_WINDOWS, BAND_OF_EPISODES = (0.02, 0.14), (0.003, 0.2)
+# Power beyond this times that of the lag-2 differences is alternans that comes, goes or reverses.
 _MOST_EXCESS = 2.5
+_LENT = 2  # degrees of freedom for each component, which it takes to invert a covariance
 _NOISE_FREE = 0.02  # a component with less power has nothing but the ridge
+
+Band = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Scores:
     dof: Array  # with which the noise is known
 
 
-def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
+def score_bumps(stretches: Stretches, white: Whitened, band: Band) -> Scores:
     """Fit every bump to every beat, and whiten those fits by their noise just below 0.5.
 
     If a bump alternates by a microvolts in the components, a beat's score has the mean
@@ -45,22 +52,24 @@ def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
     every = np.ones((1, score.shape[2]))  # BLAS sums over beats faster than NumPy does
     size = np.sqrt(every @ information / every.size)
 
-    # Uneven weights would spread steady alternans over the band.
-    steady = every @ white.weighted / (every @ white.weights + 1e-300)
-    band = _band(score.shape[2]) @ (score - white.weights @ (steady.mT * design))
+    # Edges, reversals and uneven weights would spread alternans over the band.
+    along = stretches.along[:, None, None]
+    fitted = along @ white.weighted / (along**2 @ white.weights + 1e-300)
+    alternans = white.weights @ (fitted.mT * design)
+    beside = _band(score.shape[2], band) @ (score - along.mT * alternans)
     # From here on, arrays are over (stretch, bump, component, beat).
-    score, share, band, size = (
+    score, share, beside, size = (
         np.ascontiguousarray(part.transpose(0, 3, 1, 2))
-        for part in (score, information, band, size)
+        for part in (score, information, beside, size)
     )
     score /= size
     share /= size**2
-    band /= size
-    limit = _step_variance(stretches, white, design) / size[..., 0] ** 2
+    beside /= size
+    limit = _lag2_variance(stretches, white, design) / size[..., 0] ** 2
     noisy = limit.mean(axis=1) > _NOISE_FREE
     n_components = np.maximum(noisy.sum(axis=1), 1)
-    dof = band.shape[3] * _evenness(share, noisy)
-    covariance = _covariance(band, np.where(noisy[:, None], limit, 1), n_components, dof)
+    dof = _degrees_of_freedom(share, noisy, band)
+    covariance = _covariance(beside, np.where(noisy[:, None], limit, 1), n_components, dof)
 
     power, vectors = np.linalg.eigh(covariance)
     whitener = vectors / np.sqrt(power)[..., None, :] @ vectors.mT
@@ -77,34 +86,35 @@ def score_bumps(stretches: Stretches, white: Whitened) -> Scores:
     )
 
 
-def _covariance(band: Array, of_steps: Array, n_components: Array, dof: Array) -> Array:
-    """From the `band`, held in by the variance `of_steps`, in which alternans cancels."""
-    root, eye = np.sqrt(of_steps + 1e-3)[..., None], np.eye(band.shape[2])
-    relative = band / root
+def _covariance(beside: Array, of_lag2: Array, n_components: Array, dof: Array) -> Array:
+    """From the coefficients `beside` 0.5, held in by the variance `of_lag2`, in which alternans cancels."""
+    root, eye = np.sqrt(of_lag2 + 1e-3)[..., None], np.eye(beside.shape[2])
+    relative = beside / root
     ratio, vectors = np.linalg.eigh(relative @ relative.mT)
-    # As many frequencies as it takes to invert it are lent by the steps.
-    lent = (2 * n_components + 1)[:, None, None]
+    # The lag-2 differences lend it a few degrees of freedom.
+    lent = _LENT * (n_components + 0.5)[:, None, None]
     ratio = (dof[:, None, None] * np.minimum(ratio, _MOST_EXCESS) + lent) / dof[:, None, None]
     vectors = root * vectors
     return np.asarray(vectors * ratio[..., None, :] @ vectors.mT + 1e-9 * eye)
 
 
-def _step_variance(stretches: Stretches, white: Whitened, design: Array) -> Array:
+def _lag2_variance(stretches: Stretches, white: Whitened, design: Array) -> Array:
     """(stretch, bump, component): of a score, if its noise were the same at all frequencies."""
-    weights, steps = (
+    weights, lag2 = (
         white.weights[:, :, 2:] * white.weights[:, :, :-2],
-        steps_of(white.z, stretches),
+        lag2_differences(white.z, stretches),
     )
-    steps *= np.sqrt(weights, out=weights)
-    covariance = steps.mT @ steps
-    n_steps = np.maximum(stretches.paired.sum(axis=1), 1) / stretches.usable.mean(axis=1)
-    return np.asarray(np.sum(covariance @ design * design, axis=2).mT / n_steps[:, None, None])
+    lag2 *= np.sqrt(weights, out=weights)
+    covariance = lag2.mT @ lag2
+    n_pairs = np.maximum(stretches.paired.sum(axis=1), 1) / stretches.usable.mean(axis=1)
+    return np.asarray(np.sum(covariance @ design * design, axis=2).mT / n_pairs[:, None, None])
 
 
-def _evenness(share: Array, noisy: Array) -> Array:
-    """The share of each stretch's beats that effectively count."""
-    even = 1 / np.mean(share.mean(axis=1) ** 2, axis=2)
-    return np.asarray(even.mean(axis=1, where=noisy | ~noisy.any(axis=1, keepdims=True)))
+def _degrees_of_freedom(share: Array, noisy: Array, band: Band) -> Array:
+    """Of the power in the band, if the beats count unequally (Satterthwaite's approximation)."""
+    weight, squares = share.mean(axis=1), _band_squares(share.shape[3], band)
+    dof = (weight @ np.sqrt(squares.diagonal())) ** 2 / np.vecdot(weight @ squares, weight)
+    return np.asarray(dof.mean(axis=1, where=noisy | ~noisy.any(axis=1, keepdims=True)))
 
 
 def _bumps(end_ms: Array, segment_ms: Array) -> Array:
@@ -116,10 +126,15 @@ def _bumps(end_ms: Array, segment_ms: Array) -> Array:
     return np.asarray(np.cos(np.pi * np.clip(phase / WIDTHS[:, None], -0.5, 0.5)) ** 2)
 
 
-@lru_cache(maxsize=16)
-def _band(n_beats: int) -> Array:
+@lru_cache(maxsize=4)
+def _band_squares(n_beats: int, band: Band) -> Array:
+    return np.square(_band(n_beats, band).T @ _band(n_beats, band))
+
+
+@lru_cache(maxsize=4)
+def _band(n_beats: int, band: Band) -> Array:
     """(frequency, beat) cosines. The squares of their coefficients sum to the power in the band."""
     frequency = np.arange(n_beats) / (2 * n_beats)
-    frequency = frequency[(frequency >= _BAND[0]) & (frequency < _BAND[1])]
+    frequency = frequency[(frequency >= band[0]) & (frequency < band[1])]
     cosines = np.cos(2 * np.pi * np.outer(frequency, np.arange(n_beats) + 0.5))
     return np.asarray(np.sqrt(2 / cosines.size) * cosines)

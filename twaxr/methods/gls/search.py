@@ -1,42 +1,40 @@
-"""Finding the likeliest course of alternans in a series of scores, of beats or of whole windows.
+"""Finding the likeliest sign sequence in a series of scores, of beats or of whole windows.
 
-A course is 1 or -1 while alternans is on, and 0 before and after. Each pays for its description:
-its cost is minus the logarithm of the share of the false-alarm rate that it is given.
+A sign sequence is 1 or -1 while alternans is on, and 0 before and after. Many are tried, so each is
+given a part of the false-alarm rate, its alpha weight. Its cost is minus the logarithm of that.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from twaxr.methods.gls.sums import sums_along
 from twaxr.model.schema import Array
 from twaxr.runtime.jit import kernel
-from twaxr.windows.sums import sums_along
 
-_MOST_PER_UNIT = 2.0  # log-likelihood, however strong the alternans: a few odd beats change nothing
-_ENVELOPE = 2  # the slowest cosines are no decoys: true alternans grows, fades, or does both
-_MOST_DECOYS = 16
-_UNITS_PER_DECOY = 4
+# Log-likelihood, however strong the alternans, so that a few odd beats change nothing; a guess.
+MOST_PER_UNIT = 2.0
 
 
 @dataclass(frozen=True)
 class Runs:
-    """Steady courses to try."""
+    """Steady sign sequences to try."""
 
     firsts: Array
     stops: Array
     costs: Array
 
     @classmethod
-    def of(cls, n_units: int, shares: dict[int, float], overlap: int) -> "Runs":
-        """Runs of each length, `overlap` deep, which divide that length's share among them."""
+    def of(cls, n_units: int, weights: dict[int, float], overlap: int) -> "Runs":
+        """Runs of each length, `overlap` deep, which divide that length's weight among them."""
         firsts = [
             np.linspace(0, n_units - n, 1 - -(n_units - n) // max(n // overlap, 1)).round()
-            for n in shares
+            for n in weights
         ]
         counts = np.array([len(own) for own in firsts])
         first = np.concatenate(firsts).astype(int)
-        costs = np.log(counts / list(shares.values())).repeat(counts)
-        return cls(first, first + np.repeat(list(shares), counts), costs)
+        costs = np.log(counts / list(weights.values())).repeat(counts)
+        return cls(first, first + np.repeat(list(weights), counts), costs)
 
     def between(self, first: int, stop: int) -> "Runs":
         """Those within these units, counted from the first of them."""
@@ -45,18 +43,16 @@ class Runs:
 
 
 @dataclass(frozen=True)
-class Claims:
-    """Two claims in each of several series: its best run, and the free course that grew from it."""
+class Fits:
+    """Two for each of several series: its best run, and the free signs that grew from it."""
 
-    # Each over (claim, series).
+    # Each over (fit, series).
     statistic: Array  # chi-squared of the best bump, summed over components
     cost: Array
-    decoy_power: Array  # the sum of chi-squared at the decoy frequencies, in that bump and mix
-    n_decoys: Array
-    carriers: Array  # the number of units that effectively carry the statistic
+    n_effective: Array  # the effective number of units in the statistic
 
-    bump: Array  # of the series' `course`
-    course: Array  # (series, unit): the free one, unless the whole series is as likely
+    bump: Array  # of the series' `signs`
+    signs: Array  # (series, unit): the free ones, unless the whole series is as likely
 
 
 def search(
@@ -66,31 +62,31 @@ def search(
     places: tuple[Array, Array, int],
     runs: Runs,
     free_costs: tuple[float, float, float],
-) -> Claims:
+) -> Fits:
     """Try the `runs`, and then let the best one grow, shrink and reverse freely.
 
     `score` and `information` are over (row, unit, bump, component), and `odds` are those of a
     reversal before each (row, unit). `places` has the row and first unit of each series, and their
-    length. `free_costs` are those of a free course, of an onset in it, and of an offset.
+    length. `free_costs` are those of free signs, of an onset in them, and of an offset.
     """
     rows, starts, length = places
     series, units = _Series(score, information, rows, starts, length), np.arange(length)
     run = series.best_run(runs)
-    course = 1.0 * ((runs.firsts[run, None] <= units) & (units < runs.stops[run, None]))
-    of_run, bump_of_run, gain, loss = series.fit(course)
-    facts = [(of_run, runs.costs[run], *_describe(of_run, gain, loss, course))]
+    signs = 1.0 * ((runs.firsts[run, None] <= units) & (units < runs.stops[run, None]))
+    of_run, bump_of_run, gain, loss = series.fit(signs)
+    facts = [(of_run, runs.costs[run], effective_number(gain, signs))]
 
     n_units, odds = runs.stops[run] - runs.firsts[run], odds[rows[:, None], starts[:, None] + units]
-    scale = np.maximum(of_run / 2 / n_units / _MOST_PER_UNIT, 1)
+    scale = np.maximum(of_run / 2 / n_units / MOST_PER_UNIT, 1)
     for _ in range(2):
-        course, cost = free_course(gain, loss, scale, odds, free_costs)
-        statistic, bump, gain, loss = series.fit(course)
-    facts.append((statistic, cost, *_describe(statistic, gain, loss, course)))
+        signs, cost = free_signs(gain, loss, scale, odds, free_costs)
+        statistic, bump, gain, loss = series.fit(signs)
+    facts.append((statistic, cost, effective_number(gain, signs)))
 
     whole = (n_units == length) & ~((statistic - of_run) / 2 > scale * (cost - runs.costs[run]))
-    course[whole], bump[whole] = 1, bump_of_run[whole]
-    statistic, cost, decoy_power, n_decoys, carriers = np.swapaxes(facts, 0, 1)
-    return Claims(statistic, cost, decoy_power, n_decoys, carriers, bump, course)
+    signs[whole], bump[whole] = 1, bump_of_run[whole]
+    statistic, cost, n_effective = np.swapaxes(facts, 0, 1)
+    return Fits(statistic, cost, n_effective, bump, signs)
 
 
 @dataclass(frozen=True)
@@ -111,15 +107,15 @@ class _Series:
         _try_runs(score, information, n_components, places, edges, sums, gains)
         return np.asarray((gains / 2 - runs.costs).argmax(axis=1))
 
-    def fit(self, course: Array) -> tuple[Array, Array, Array, Array]:
-        """The statistic along each course, its bump, and the (series, unit) gain and loss.
+    def fit(self, signs: Array) -> tuple[Array, Array, Array, Array]:
+        """The statistic along each sign sequence, its bump, and the (series, unit) gain and loss.
 
-        Under that fit, each unit's log-likelihood is ``course * gain - loss / 2``.
+        Under that fit, each unit's log-likelihood is ``signs * gain - loss / 2``.
         """
-        total = sums_along(self.score, self.rows, self.starts, course)
-        size = total / (sums_along(self.information, self.rows, self.starts, course != 0) + 1e-12)
+        total = sums_along(self.score, self.rows, self.starts, signs)
+        size = total / (sums_along(self.information, self.rows, self.starts, signs != 0) + 1e-12)
         statistics = np.vecdot(total, size)
-        each, bump = np.arange(len(course)), statistics.argmax(axis=1)
+        each, bump = np.arange(len(signs)), statistics.argmax(axis=1)
         units = (self.rows * self.score.shape[1] + self.starts)[:, None] + np.arange(self.length)
         at, size = units * total.shape[1] + bump[:, None], size[each, bump, :, None]
         gain, loss = (
@@ -129,37 +125,23 @@ class _Series:
         return statistics[each, bump], bump, gain, loss
 
 
-def _describe(statistic: Array, gain: Array, loss: Array, course: Array) -> tuple[Array, ...]:
-    """The power and the number of a claim's decoys, and its carriers.
-
-    Decoys are the same fit to the same units, a little off 0.5. Their cosines run with the weight
-    of the units, which keeps them orthogonal to the course.
-    """
-    gain, loss = gain * course, loss * np.abs(course)
-    weight = loss.sum(axis=1) + 1e-100
-    n_units = weight**2 / (np.vecdot(loss, loss) + 1e-100)
-    n_decoys = np.minimum(np.floor(n_units / _UNITS_PER_DECOY + 0.5), _MOST_DECOYS)
-    cosine = np.cos(np.pi * (loss.cumsum(axis=1) - loss / 2) / weight[:, None])
-    before, twice, rest, power = np.ones_like(cosine), 2 * cosine, gain - loss, 0 * weight
-    for order in range(_ENVELOPE + int(n_decoys.max())):
-        if order >= _ENVELOPE:
-            power += np.vecdot(rest, cosine) ** 2 * (order < _ENVELOPE + n_decoys)
-        before, cosine = cosine, twice * cosine - before
-    return 2 * power / weight, n_decoys, statistic**2 / (np.vecdot(gain, gain) + 1e-100)
+def effective_number(gain: Array, signs: Array) -> Array:
+    """How many units of equal gain would be as concentrated as those along the last axis."""
+    return np.asarray(np.vecdot(gain, signs) ** 2 / (np.vecdot(gain**2, signs**2) + 1e-100))
 
 
-def free_course(
+def free_signs(
     gain: Array, loss: Array, scale: Array, odds: Array, free_costs: tuple[float, float, float]
 ) -> tuple[Array, Array]:
-    """The (series, unit) course that gains most, less `scale` times its cost; and that cost."""
-    course, cost, came_from = (
+    """The (series, unit) signs that gain most, less `scale` times their cost; and that cost."""
+    signs, cost, came_from = (
         np.zeros(gain.shape),
         np.empty(len(gain)),
         np.empty((gain.shape[1], 2), int),
     )
     keep, turn, (base, onset, offset) = np.log1p(odds), np.log1p(1 / odds), free_costs
-    _viterbi(gain, loss, scale, keep, turn, base, onset, offset, came_from, course, cost)
-    return course, cost
+    _viterbi(gain, loss, scale, keep, turn, base, onset, offset, came_from, signs, cost)
+    return signs, cost
 
 
 @kernel
@@ -203,7 +185,7 @@ def _viterbi(
     onset: float,
     offset: float,
     came_from: Array,
-    course: Array,
+    signs: Array,
     cost: Array,
 ) -> None:
     """`keep` and `turn` are the costs of each step. One `came_from` a phase, or -1 at the onset."""
@@ -230,5 +212,5 @@ def _viterbi(
                 if total - scale * ending > best:
                     best, cost[s], last, phase = total - scale * ending, paid + ending, k, own
         while phase >= 0:
-            course[s, last] = 1 - 2 * phase
+            signs[s, last] = 1 - 2 * phase
             phase, last = came_from[last, phase], last - 1

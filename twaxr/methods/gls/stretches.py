@@ -5,20 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from twaxr.model.schema import SAMPLE_MS, Array, BeatType
+from twaxr.model.schema import Array, BeatType
 from twaxr.windows import st_t
-from twaxr.windows.layout import Windows
-from twaxr.windows.sums import levels
+from twaxr.windows.choice import choose_leads, count_between
+from twaxr.windows.levels import QRS, SLOW, SLOW_MS, Levels
 
-# The P wave and PQ segment, then from the ST segment on. The QRS is left out.
-CENTRES_MS = np.array([-168, -136, -104, -72, *range(88, 680, 32)])
-# Hann windows of 64 ms around the centres: a low-pass at 15.6 Hz that stays clear of the QRS.
-SMOOTHER = np.cos(np.pi * np.clip((SAMPLE_MS - CENTRES_MS[:, None]) / 64, -0.5, 0.5)) ** 2 / 4
-_QRS = np.cos(np.pi * np.clip((SAMPLE_MS - np.arange(-32, 33, 16)[:, None]) / 32, -0.5, 0.5)) ** 2
+MIN_BEATS = 16
 
 _TILE = 128  # windows that start within one run of this many beats share a stretch
 _MARGIN = 48
-_EARLIEST_END_MS = 184
+_EARLIEST_END_MS = 184  # leaves four levels in the ST-T at any rate
 
 
 def stretch_length(window: int) -> int:
@@ -26,18 +22,32 @@ def stretch_length(window: int) -> int:
     return _TILE + 2 * _MARGIN + window + window % 2
 
 
+def leads_for(levels: Levels, starts: Array, length: int, fewest_beats: float) -> Array:
+    """Per (window, lead), those to use; none if too few beats are usable.
+
+    A lead is given up if it would cost more than half of the beats.
+    """
+    # A beat needs a neighbour of its own parity, or its noise cannot be told.
+    padded = np.pad(levels.usable, [(0, 0), (2, 2)])
+    good = levels.usable & (padded[:, 4:] | padded[:, :-4])
+    in_any = count_between(good.any(axis=0, keepdims=True), starts, starts + length)[:, 0]
+    needed = np.ceil(np.maximum(in_any / 2, fewest_beats))
+    return choose_leads(good, starts, starts + length, needed)
+
+
 @dataclass(frozen=True)
 class Stretches:
-    """One stretch for each tile of windows and each set of leads that they use."""
+    """Runs of beats with one set of leads each, and the windows in them."""
 
-    x: Array  # (stretch, lead, beat, time), smoothed; 0 where a lead, beat or time is not used
-    qrs: Array  # the same for a few levels in the QRS
+    x: Array  # (stretch, lead, beat, time), the slow levels; 0 where any of those is not used
+    qrs: Array  # the same for the levels in the QRS
     leads: Array  # (stretch, lead)
     usable: Array  # (stretch, beat), in all those leads
     ectopic: Array  # (stretch, beat): or missed, so that the phase may reverse after it
-    times: Array  # (stretch, time): which of CENTRES_MS are clear of the neighbouring beats
+    times: Array  # (stretch, time): which of SLOW_MS are clear of the neighbouring beats
     outside: Array  # and which of those lie outside the ST-T
-    sign: Array  # (stretch, beat)
+    sign: Array  # (stretch, beat): 1 for even beats, and -1 for odd ones
+    along: Array  # (stretch, beat): the sign sequence of any alternans, as far as it is known
     rr_s: Array  # (stretch, beat); the usual one where it is unknown
     usual_rr_s: Array
     end_ms: Array  # of the ST-T
@@ -46,51 +56,78 @@ class Stretches:
     beats: Array  # (window, beat): and its beats there
 
     @classmethod
-    def around(cls, windows: Windows, starts: Array, length: int, leads: Array) -> "Stretches":
+    def shared(cls, levels: Levels, starts: Array, length: int, leads: Array) -> "Stretches":
         """For the windows of `length` beats at `starts`, which use these (window, lead) `leads`."""
-        n_beats, size = len(windows.time_s), stretch_length(length)
-        tile = (windows.offset + starts) // _TILE * _TILE - windows.offset
+        tile = (levels.offset + starts) // _TILE * _TILE - levels.offset
         keys, of_window = np.unique(np.column_stack([tile, leads]), axis=0, return_inverse=True)
-        first, leads = (keys[:, 0] - _MARGIN).clip(0, max(n_beats - size, 0)), keys[:, 1:] == 1
+        size, beats = stretch_length(length), starts[:, None] + np.arange(length)
+        return cls._cut(levels, keys[:, 0] - _MARGIN, size, keys[:, 1:] == 1, of_window, beats)
+
+    @classmethod
+    def centred(
+        cls, levels: Levels, starts: Array, length: int, leads: Array, signs: Array
+    ) -> "Stretches":
+        """The same, but each window lies in the middle of a stretch of its own.
+
+        The ST-T is laid out for the heart rate of an episode, which has these `signs` over the
+        beats of the `levels`.
+        """
+        size = stretch_length(max(length - _TILE, _TILE))
+        first, beats = starts - (size - length) // 2, starts[:, None] + np.arange(length)
+        return cls._cut(levels, first, size, leads, np.arange(len(starts)), beats, signs)
+
+    @classmethod
+    def _cut(
+        cls,
+        levels: Levels,
+        first: Array,
+        size: int,
+        leads: Array,
+        of_window: Array,
+        own: Array,
+        signs: Array | None = None,
+    ) -> "Stretches":
+        n_beats = len(levels.time_s)
+        first = first.clip(0, max(n_beats - size, 0))
         beats = first[:, None] + np.arange(min(size, n_beats + n_beats % 2))
         inside, beats = beats < n_beats, np.minimum(beats, n_beats - 1)
-        usable = (windows.usable[:, beats] | ~leads.T[..., None]).all(axis=0) & inside
+        usable = (levels.usable[:, beats] | ~leads.T[..., None]).all(axis=0) & inside
 
-        rr_s = windows.rr_s[beats].astype(float)
-        ranked = np.sort(np.where(usable, rr_s, np.inf), axis=1)
-        ranks = np.outer((0.5, 0.1), usable.sum(axis=1)).astype(int)
-        usual_s, short_s = ranked[np.arange(len(first)), ranks]
+        rr_s, along = levels.rr_s[beats].astype(float), np.ones(beats.shape)
+        usual_s, short_s = _usual_and_short(rr_s, usable)
+        if signs is not None:
+            along = signs[beats]
+            own_s = _usual_and_short(rr_s, usable & (along != 0))
+            usual_s, short_s = (
+                np.where(own_s[0] < np.inf, own_s[0], usual_s),
+                np.minimum(own_s[1], short_s),
+            )
         last_ms = np.maximum(1000 * short_s - st_t.NEXT_QRS_MARGIN_MS, _EARLIEST_END_MS)
         # At fast rates the last T wave, with its alternans, lies where the P wave would be.
         first_ms = st_t.t_end_ms(short_s) - 1000 * short_s
-        times = (first_ms[:, None] <= CENTRES_MS) & (last_ms[:, None] >= CENTRES_MS)
-        end_ms = np.minimum(st_t.t_end_ms(usual_s), np.minimum(last_ms, CENTRES_MS[-1]) + 24)
-        outside = times & ((CENTRES_MS < 0) | (end_ms[:, None] < CENTRES_MS))
-        low_ms, high_ms = segment_ms = np.array(windows.segment.bounds_ms(usual_s))
-        times &= outside | ((low_ms[:, None] <= CENTRES_MS) & (high_ms[:, None] >= CENTRES_MS))
-        rows = np.arange(len(windows.ecg))[:, None] * n_beats + beats[:, None]
-        unused = ~(leads[..., None] & usable[:, None])
-        x, qrs = (
-            levels(windows.ecg, weights).reshape(-1, len(weights)).take(rows, axis=0)
-            for weights in (SMOOTHER, _QRS / 2)
-        )
-        x[unused] = qrs[unused] = 0
-        x.transpose(0, 3, 1, 2)[~times] = 0
+        times = (first_ms[:, None] <= SLOW_MS) & (last_ms[:, None] >= SLOW_MS)
+        end_ms = np.minimum(st_t.t_end_ms(usual_s), np.minimum(last_ms, SLOW_MS[-1]) + 24)
+        outside = times & ((SLOW_MS < 0) | (end_ms[:, None] < SLOW_MS))
+        low_ms, high_ms = segment_ms = np.array(levels.segment.bounds_ms(usual_s))
+        times &= outside | ((low_ms[:, None] <= SLOW_MS) & (high_ms[:, None] >= SLOW_MS))
+        values = levels.values[np.arange(len(levels.leads))[:, None], beats[:, None]]
+        values[~(leads[..., None] & usable[:, None])] = 0
         return cls(
-            x=x,
-            qrs=qrs,
+            x=values[..., SLOW] * times[:, None, None].astype(float),
+            qrs=values[..., QRS].astype(float),
             leads=leads,
             usable=usable,
-            ectopic=windows.beat_type[beats] != BeatType.NORMAL,
+            ectopic=levels.beat_type[beats] != BeatType.NORMAL,
             times=times,
             outside=outside,
-            sign=windows.sign[first, None] * (1 - 2 * (np.arange(beats.shape[1]) % 2)),
+            sign=levels.sign[first, None] * (1 - 2 * (np.arange(beats.shape[1]) % 2)),
+            along=along,
             rr_s=np.where(np.isfinite(rr_s), rr_s, usual_s[:, None]),
             usual_rr_s=usual_s,
             end_ms=end_ms,
             segment_ms=segment_ms,
             of_window=of_window,
-            beats=(starts - first[of_window])[:, None] + np.arange(length),
+            beats=own - first[of_window, None],
         )
 
     @cached_property
@@ -102,3 +139,9 @@ class Stretches:
     def time_pairs(self) -> Array:
         """`times` as a mask for (stretch, component, time, time)."""
         return np.asarray(self.times[:, None, None] & self.times[:, None, :, None])
+
+
+def _usual_and_short(rr_s: Array, wanted: Array) -> Array:
+    """The median and the tenth percentile of each stretch's intervals; inf if none is `wanted`."""
+    ranks = np.outer((0.5, 0.1), wanted.sum(axis=1)).astype(int)
+    return np.asarray(np.sort(np.where(wanted, rr_s, np.inf), axis=1)[np.arange(len(rr_s)), ranks])

@@ -3,14 +3,17 @@
 It is the posterior mean under a Gaussian prior whose size is that of the bump.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from twaxr.methods.gls.noise import Whitened
 from twaxr.methods.gls.scores import Scores
-from twaxr.methods.gls.stretches import SMOOTHER, Stretches
-from twaxr.model.schema import SAMPLE_MS, Array
+from twaxr.methods.gls.stretches import Stretches
+from twaxr.methods.gls.sums import sums_along
+from twaxr.model.schema import RESOLUTION_UV, SAMPLE_MS, Array
 from twaxr.windows.averages import peak_of
-from twaxr.windows.sums import sums_along
+from twaxr.windows.levels import SMOOTHER
 
 _DETAIL = 0.4  # of the bump's size
 _SMOOTH = np.exp(-0.5 * ((SAMPLE_MS[:, None] - SAMPLE_MS) / 36) ** 2)
@@ -20,13 +23,16 @@ _MISFIT = 0.01
 
 
 def estimate(
-    stretches: Stretches, white: Whitened, scores: Scores, bump: Array, course: Array
-) -> tuple[Array, Array]:
-    """The (window, lead, sample) waveform while alternans is on, and the error of its peak."""
+    stretches: Stretches, white: Whitened, scores: Scores, bump: Array, signs: Array
+) -> tuple[Array, Callable[[Array], Array]]:
+    """The (window, lead, sample) waveform while alternans is on.
+
+    With it comes a function that gives its (window, lead) errors at one sample of each window.
+    """
     own = stretches.of_window
     total, weight = (
-        _sums(white.weighted, stretches, course),
-        _sums(white.weights, stretches, course**2),
+        _sums(white.weighted, stretches, signs),
+        _sums(white.weights, stretches, signs**2),
     )
     excess = scores.excess[own, bump]
     mean, variance = 2 * total / weight, 4 * excess[..., None] / weight
@@ -50,20 +56,26 @@ def estimate(
     parts *= (low_ms <= SAMPLE_MS) & (high_ms >= SAMPLE_MS)
     waveform = np.where(stretches.leads[own, :, None], white.axes[own] @ parts, np.nan)
 
+    def errors_at(sample: Array) -> Array:
+        of_bump, of_detail = shape[np.arange(len(own)), sample, None], inside[own, sample, None]
+        shared = (on_bump * of_bump)[..., None] * design
+        shared += (level[:, None] * of_detail)[..., None] * (
+            whitener @ detail[own, None, :, sample, None]
+        )[..., 0]
+        gain = np.linalg.solve(expected, shared[..., None])
+        explained = gain.mT @ (shared[..., None] + level[:, None, None, None] * misfit[own] @ gain)
+        error = on_bump * of_bump**2 + level[:, None] * of_detail**2 - explained[..., 0, 0]
+        return np.asarray(np.sqrt(white.axes[own] ** 2 @ np.maximum(error, 0)[..., None])[..., 0])
+
+    return waveform.astype(np.float32), errors_at
+
+
+def error_of_peak(waveform: Array, errors_at: Callable[[Array], Array]) -> Array:
+    """Per window. A noisier lead may hide a larger peak, so two errors reach as high as any do."""
     window, lead, sample = peak_of(waveform)
-    of_bump, of_detail = shape[window, sample, None], inside[own, sample, None]
-    shared = (on_bump * of_bump)[..., None] * design
-    shared += (level[:, None] * of_detail)[..., None] * (
-        whitener @ detail[own, None, :, sample, None]
-    )[..., 0]
-    gain = np.linalg.solve(expected, shared[..., None])
-    explained = gain.mT @ (shared[..., None] + level[:, None, None, None] * misfit[own] @ gain)
-    error = on_bump * of_bump**2 + level[:, None] * of_detail**2 - explained[..., 0, 0]
-    in_leads = np.sqrt(white.axes[own] ** 2 @ np.maximum(error, 0)[..., None])[..., 0]
-    # A noisier lead may hide a larger peak, so two errors reach as high as any lead's do.
     size = np.abs(waveform[window, :, sample])
-    noise = np.nanmax(in_leads - (size[window, lead, None] - size) / 2, axis=1)
-    return waveform.astype(np.float32), noise
+    error = np.nanmax(errors_at(sample) - (size[window, lead, None] - size) / 2, axis=1)
+    return np.asarray(np.maximum(error, RESOLUTION_UV))
 
 
 def _prior_powers(mean: Array, variance: Array, design: Array, noisy: Array) -> tuple[Array, Array]:
@@ -76,11 +88,11 @@ def _prior_powers(mean: Array, variance: Array, design: Array, noisy: Array) -> 
     return 4 * sure + level[:, None], level
 
 
-def _sums(values: Array, stretches: Stretches, course: Array) -> Array:
-    """(window, component, time) sums of (stretch, component, beat, time) along the course."""
+def _sums(values: Array, stretches: Stretches, signs: Array) -> Array:
+    """(window, component, time) sums of (stretch, component, beat, time) along the signs."""
     n = values.shape[1]
     rows, starts = stretches.of_window[:, None] * n + np.arange(n), stretches.beats[:, 0].repeat(n)
     sums = sums_along(
-        values.reshape(-1, *values.shape[2:]), rows.ravel(), starts, course.repeat(n, 0)
+        values.reshape(-1, *values.shape[2:]), rows.ravel(), starts, signs.repeat(n, 0)
     )
-    return sums.reshape(len(course), n, -1) + 1e-12
+    return sums.reshape(len(signs), n, -1) + 1e-12

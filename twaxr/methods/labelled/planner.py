@@ -121,6 +121,6 @@ def _detect(
 
 
 def _statistic(call: Call, batch: Batch, rows: Array, order: Array) -> Array:
-    """A shuffle that gives NaN counts against the claim."""
+    """A shuffle that gives NaN counts against a detection."""
     statistic = call(batch.labelled(rows, order))["statistic"].values.astype(float)
     return np.asarray(np.nan_to_num(statistic, nan=np.finfo(float).max)[:, None])

@@ -12,7 +12,7 @@ import xarray as xr
 from twaxr.model.errors import require_flag, require_number
 from twaxr.model.schema import Array, Variable, per_record, per_window
 from twaxr.projections.vectors import CHEST
-from twaxr.verdicts.episodes import over_runs
+from twaxr.verdicts.runs import over_runs
 from twaxr.verdicts.spans import LEAST_JUDGED
 from twaxr.windows.records import with_reduction
 

@@ -23,7 +23,12 @@ Panel = dict[str, Any]
 _STRIP_S = 8
 _STRIP_BEATS = 8, 24
 _READ = "ecg", "usable", "time", "beat_type"
-_LETTERS = {BeatType.PREMATURE: "early", BeatType.ABNORMAL: "other", BeatType.MISSED: "missed"}
+_LETTERS = {
+    BeatType.PREMATURE: "early",
+    BeatType.ABNORMAL: "other",
+    BeatType.MISSED: "missed",
+    BeatType.FIBRILLATION: "VF",
+}
 
 
 @dataclass(frozen=True)

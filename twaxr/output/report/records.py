@@ -12,9 +12,10 @@ from twaxr.model.schema import WindowStatus
 from twaxr.output.negative import what_was_ruled_out
 from twaxr.output.report.looks import Look, Panel, described, listed
 from twaxr.output.views.course import Course
-from twaxr.output.views.focus import Focus, refused_claims
+from twaxr.output.views.focus import Focus, refused_detections
 from twaxr.runtime.workers import n_processes, offload, threads
 from twaxr.store.lazy import some_records
+from twaxr.verdicts.episodes import peak_waveform_name
 from twaxr.verdicts.tables import (
     RECORD_COLUMNS,
     Record,
@@ -72,7 +73,7 @@ def _draft(points: int, small: dict[str, xr.Dataset], first: int) -> tuple[list[
                 rows.append(next(episodes[method]) | _doubts(record, episode))
                 shown.append(looks.at(method, index, record, Focus.on(record, episode)))
             # The first method's, or the pictures would be many times the same.
-            refused = [] if methods else refused_claims(record, _MOST_REFUSED)
+            refused = [] if methods else refused_detections(record, _MOST_REFUSED)
             refusals = [looks.at(method, index, record, at) | facts for at, facts in refused]
             methods.append(_method(verdict, Course.of(record, points)) | {"refused": refusals})
         method, record = next(iter(own)), records[next(iter(own))][index]
@@ -97,6 +98,7 @@ class _Wanted:
     bare: Look
     method: str
     window: int | None
+    is_peak: bool  # of an episode
     beats: Panel
 
     def look(self, results: dict[str, xr.Dataset]) -> Look:
@@ -104,7 +106,8 @@ class _Wanted:
             return self.bare
         result, labels = results[self.method], {"window": self.window, "lead": self.bare.lead}
         place = {dim: result.indexes[dim].get_loc(label) for dim, label in labels.items()}
-        waveform = result.variables["waveform"][place | {"record": self.bare.record}]
+        name = peak_waveform_name(result) if self.is_peak else "waveform"
+        waveform = result.variables[name][place | {"record": self.bare.record}]
         return replace(self.bare, waveform=waveform.values)
 
 
@@ -116,11 +119,12 @@ class _Looks:
         self.wanted: list[_Wanted] = []
 
     def at(self, method: str, index: int, record: Record, focus: Focus) -> Panel:
-        lead = window = None
+        lead = window = is_peak = None
         if focus.window is not None:
             lead, window = record["lead"][focus.window], record["window"][focus.window]
+            is_peak = record["episode_peak"][focus.window]
         look = Look(self._first_record + index, focus.beats, range(int(record["n_beats"])), lead)
-        self.wanted.append(wanted := _Wanted(look, method, window, {}))
+        self.wanted.append(wanted := _Wanted(look, method, window, bool(is_peak), {}))
         return {"beats": wanted.beats, "reverses": focus.reverses, "is_peak": focus.is_peak}
 
 

@@ -86,7 +86,7 @@ class Focus:
         return replace(found, window=at, beats=beats)
 
 
-def refused_claims(record: Record, most: int) -> list[tuple[Focus, dict[str, Any]]]:
+def refused_detections(record: Record, most: int) -> list[tuple[Focus, dict[str, Any]]]:
     """The stretches in which the gates refused the largest detections, with the facts of each."""
     refused, bounds = record["status"] > WindowStatus.OK, range(int(record["n_beats"]))
     claimed_uv = np.nan_to_num(record.get("claimed_amplitude", 0)) * refused

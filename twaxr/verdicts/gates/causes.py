@@ -3,76 +3,80 @@
 import numpy as np
 
 from twaxr.model.schema import RESOLUTION_UV, SAMPLE_MS, Array, WindowStatus
-from twaxr.verdicts.gates.witnesses import (
-    LATE,
-    LATE_MS,
-    P_MS,
-    PQ_LEVEL,
-    PQ_MS,
-    QRS,
-    RR,
-    P,
-    Witnesses,
-)
+from twaxr.verdicts.gates.controls import QRS_SIZE, RR, SURE, Controls
 from twaxr.windows import st_t
+from twaxr.windows.levels import LATE, LATE_MS, P_MS, PQ, PQ_MS, QRS, QRS_MS, SLOW, SLOW_MS, P
 
-SURE = 4.0  # standard errors; chance takes one of some 40 witnesses there in 1 % of windows
-_SURE_UNCLAIMED = 5.0  # where there is no false alarm to prevent
-MARGIN = 2.0  # on every bound, since a witness sees its cause only in part
+_SURE_TOGETHER = 2.0  # the root mean square of several
+_SURE_UNDETECTED = 5.0  # where there is no false alarm to prevent
+MARGIN = 2.0  # on every bound, since a control signal sees its cause only in part
 
 _GRID_MS = LATE_MS[1] - LATE_MS[0]
-_DIPOLE_AXES = 3
+_SCALED = 0.75  # the T wave's change is foretold, and not just bounded, so it needs less margin
 _P_ONSET_MS = 280  # before the fiducial point
+_T_WIDTH_MS = 110  # its area over its peak
 _LONG_QT = 1.2  # times the usual end of the T wave: a QTc of about 640 ms
 _QT_SHARE = 0.15  # of a change in the last interval, that the T wave follows at once
+_SPILT = 0.3  # of a wave in the ST-T, that a high-pass at 0.5 Hz leaves behind it
 _HARMONIC = 0.25  # of a wave with the uneven strokes of breathing
-_LEAST_SEEN = 0.4  # of a slow wave, just before the PQ segment
+_LEAST_SEEN = 0.4  # of a slow wave, at one place in the beat; a guess
+_MOST_BY_BREATHING = 0.1  # of the QRS, by which even and odd beats differ
 
-Shares = dict[WindowStatus, Array]
-"""For each cause, in the order of blame, a value per span. Above 1, it refuses."""
-
-
-def first_cause(shares: Shares) -> Array:
-    """Per span, the first that refuses; or else OK."""
-    return np.select([share > 1 for share in shares.values()], list(shares), WindowStatus.OK)
+Ratios = dict[WindowStatus, Array]
+"""For each cause, in the order of blame, the gate ratio per span. Above 1, it refuses."""
 
 
-def explanation(witnesses: Witnesses, lead_amplitude: Array, claimed: Array) -> Shares:
+def nearest_cause(ratios: Ratios) -> tuple[Array, Array]:
+    """Per span, the first cause that refuses or else the nearest to it, if any; and its ratio."""
+    sizes = np.clip(np.nan_to_num([*ratios.values()]), 0, 1000)
+    at = np.where((sizes > 1).any(axis=0), (sizes > 1).argmax(axis=0), sizes.argmax(axis=0))
+    ratio = sizes[at, np.arange(len(at))]
+    return np.where(ratio > 0, np.take([*ratios], at), WindowStatus.OK), ratio
+
+
+def explanation(controls: Controls, lead_amplitude: Array, detected: Array) -> Ratios:
     """How much of this (span, lead) amplitude each cause could give."""
-    causes = Causes(witnesses, claimed)
-    amplitude, at_stake = _claim(lead_amplitude, claimed)
+    causes = Causes(controls, detected)
+    amplitude, at_stake = _at_stake(lead_amplitude, detected)
     # A fit can read more than the ST-T holds, if the rest of the beat alternates too.
     amplitude = np.fmin(amplitude, (causes.st_t() * at_stake).max(axis=1))
-    sway, of_qrs = causes.sway(), np.maximum(causes.qrs(), causes.turning())
+    sway, of_qrs = causes.sway(), np.maximum(causes.qrs(), causes.scaling())
     # Breathing also sways the baseline and changes the QRS.
-    of_breath = np.maximum(sway * causes.sways_every_four(), of_qrs * causes.keeps_its_shape())
+    of_breath = np.maximum(
+        sway * causes.sways_every_four(),
+        causes.scaling() * (causes.qrs_change() < _MOST_BY_BREATHING),
+    )
+    # Motion, though, tells against any lead that carries half as much.
+    carrying = MARGIN * lead_amplitude >= np.fmax.reduce(lead_amplitude, axis=1, keepdims=True)
+    outside = causes.outside()
+    outside = np.maximum(outside, (outside * carrying).max(axis=1, keepdims=True))
     bounds = {
         WindowStatus.RR_ALTERNANS: causes.intervals(),
         WindowStatus.BREATHING: np.maximum(causes.harmonic(), of_breath),
         WindowStatus.BASELINE_SWAY: sway,
         WindowStatus.QRS_ALTERNANS: of_qrs,
-        WindowStatus.OUTSIDE_ST_T: causes.outside(),
+        WindowStatus.OUTSIDE_ST_T: outside,
     }
-    return _shares(bounds, amplitude, at_stake)
+    return _ratios(bounds, amplitude, at_stake)
 
 
-def explanation_elsewhere(witnesses: Witnesses, lead_amplitude: Array, claimed: Array) -> Shares:
-    """The same for a segment that is itself a witness. What follows the clock still counts."""
-    causes = Causes(witnesses, claimed)
+def explanation_elsewhere(controls: Controls, lead_amplitude: Array, detected: Array) -> Ratios:
+    """The same for a segment that is itself a control signal. What follows the clock still counts."""
+    causes = Causes(controls, detected)
     bounds = {
         WindowStatus.BASELINE_SWAY: causes.pq_wave(),
         WindowStatus.BREATHING: causes.qrs_drift(),
     }
-    return _shares(bounds, *_claim(lead_amplitude, claimed))
+    return _ratios(bounds, *_at_stake(lead_amplitude, detected))
 
 
-def _claim(lead_amplitude: Array, claimed: Array) -> tuple[Array, Array]:
-    """The amplitude, and the leads at stake: one lead does not explain a claim in another."""
+def _at_stake(lead_amplitude: Array, detected: Array) -> tuple[Array, Array]:
+    """The amplitude, and the leads at stake: one lead does not explain a detection in another."""
     amplitude = np.fmax.reduce(lead_amplitude, axis=1)
-    return amplitude, (lead_amplitude == amplitude[:, None]) | ~claimed[:, None]
+    return amplitude, (lead_amplitude == amplitude[:, None]) | ~detected[:, None]
 
 
-def _shares(bounds: dict[WindowStatus, Array], amplitude: Array, at_stake: Array) -> Shares:
+def _ratios(bounds: dict[WindowStatus, Array], amplitude: Array, at_stake: Array) -> Ratios:
     return {
         cause: MARGIN * (bound * at_stake).max(axis=1) / np.maximum(amplitude, 1e-30)
         for cause, bound in bounds.items()
@@ -82,24 +86,27 @@ def _shares(bounds: dict[WindowStatus, Array], amplitude: Array, at_stake: Array
 class Causes:
     """Each bound is over (span, lead), and is 0 unless its cause is surely present.
 
-    Rhythms around a span count only against a claim: by themselves they leave a "no" standing.
+    Rhythms around a span count only against a detection: by themselves they leave a "no" standing.
     """
 
-    def __init__(self, witnesses: Witnesses, claimed: Array) -> None:
-        self._level, self._alternation = witnesses.level, witnesses.alternation
-        size = np.abs(witnesses.alternation)
-        errors = np.where(claimed, SURE, _SURE_UNCLAIMED)[:, None, None]
-        self._sure = size * (size > errors * witnesses.error)
-        self._claimed, self._cycle = claimed[:, None], witnesses.cycle
-        self._drift = witnesses.drift * claimed[:, None, None]
-        self._rr_ms = rr_ms = np.maximum(witnesses.level[..., RR, None], 1)
+    def __init__(self, controls: Controls, detected: Array) -> None:
+        self._level, self._alternation = controls.level, controls.alternation
+        size = np.abs(controls.alternation)
+        errors = np.where(detected, SURE, _SURE_UNDETECTED)[:, None, None]
+        self._error, self._n_errors = controls.error, errors
+        self._sure = size * (size > errors * controls.error)
+        self._detected, self._cycle = detected[:, None], controls.cycle
+        self._drift = controls.drift * detected[:, None, None]
+        self._rr_ms = rr_ms = np.maximum(controls.level[..., RR, None], 1)
         self._t_end_ms = st_t.t_end_ms(rr_ms / 1000)
         self._before_qrs = np.maximum(rr_ms - st_t.NEXT_QRS_MARGIN_MS, LATE_MS[1]) >= LATE_MS
         self._in_st_t = self._before_qrs & (self._t_end_ms >= LATE_MS)
         self._after_last_t = self._t_end_ms - rr_ms <= P_MS
+        after_t = (_LONG_QT * self._t_end_ms < LATE_MS) & (self._rr_ms + SAMPLE_MS[0] > LATE_MS)
+        self._outside = np.concatenate([self._after_last_t, after_t], axis=2)
 
     def st_t(self) -> Array:
-        """The alternation of the ST-T itself, measured as that of the witnesses is."""
+        """The alternation of the ST-T itself, measured as that of the control signals is."""
         return _largest(self._alternation[..., LATE] * self._in_st_t)
 
     def p_wave(self) -> Array:
@@ -120,45 +127,60 @@ class Causes:
         return np.asarray(self.rr_alternation_ms() * slope)
 
     def sway(self) -> Array:
-        """A wave at half the heart rate moves the PQ level, or tilts the beat around the PQ."""
-        before = (self._alternation[..., P] * self._after_last_t).sum(axis=2)
-        tilted = before * self._alternation[..., QRS].sum(axis=2) < 0
-        return np.asarray(np.maximum(self.pq_wave(), tilted * self._before_pq()))
+        """A wave at half the heart rate moves the PQ level, or tilts the beat around the PQ.
+
+        Baseline removal takes its cosine part. Its sine part is fitted outside the ST-T.
+        """
+        sine = np.sin(np.pi * (SLOW_MS - PQ_MS) / self._rr_ms)
+        weight = self._outside / (self._error[..., SLOW] ** 2 + 1e-30)
+        information = np.sum(weight * sine**2, axis=2) + 1e-30
+        size = np.sum(weight * sine * self._alternation[..., SLOW], axis=2) / information
+        # The levels err together, so several are no surer than the best one.
+        error = 1 / np.sqrt(np.max(weight * sine**2, axis=2) + 1e-30)
+        wave, own = size[..., None] * sine[..., LATE], self._alternation[..., LATE]
+        explained = np.maximum(self.st_t() - _largest((own - wave) * self._in_st_t), 0)
+        explained = np.where(self._detected, explained, np.abs(size))
+        sure = np.abs(size) > self._n_errors[..., 0] * error
+        return np.asarray(np.minimum(np.where(sure, np.inf, self.pq_wave()), explained + error))
 
     def pq_wave(self) -> Array:
         """The size of a wave that moves the PQ level so far."""
-        moved = np.maximum(self._sure, self._drift)[..., PQ_LEVEL]
+        moved = np.maximum(np.maximum(self._sure, self._drift)[..., PQ] - self._spilt()[..., -1], 0)
         # One place sees a part of the wave. At fast rates, though, true alternans reaches the PQ.
         clear = (self._rr_ms + PQ_MS > _LONG_QT * self._t_end_ms)[..., 0]
         return np.asarray(moved / np.where(clear, _LEAST_SEEN, 1))
 
     def outside(self) -> Array:
         """Motion and stray P waves fall on the ST-T no more than on the rest of the cycle."""
-        after_t = (_LONG_QT * self._t_end_ms < LATE_MS) & (self._rr_ms + SAMPLE_MS[0] > LATE_MS)
-        after = np.maximum(self._sure, self._drift)[..., LATE] * after_t
-        return np.maximum(self._before_pq(), _largest(after))
+        places, with_pq = np.r_[SLOW, PQ], np.dstack([self._outside, self._rr_ms > 0])
+        size = np.abs(self._alternation[..., places]) * with_pq
+        # Where the whole cycle alternates, its levels are sure together though none is alone.
+        errors = size / self._error[..., places]
+        together = np.sum(errors**2, 2, keepdims=True) > _SURE_TOGETHER**2 * with_pq.sum(
+            2, keepdims=True
+        )
+        together = together & (errors > _SURE_TOGETHER) & self._detected[..., None]
+        alone = np.maximum(self._sure, self._drift)[..., places] * with_pq
+        return _largest(np.maximum(np.maximum(alone, size * together) - self._spilt(), 0))
 
     def qrs(self) -> Array:
-        """A QRS that changes its area changes that of the T wave, which is about as long."""
-        sure = _largest(self._sure[..., QRS]) > 0
-        area = np.abs(self._alternation[..., QRS]).mean(axis=2)
-        return np.asarray(area.max(axis=1, keepdims=True) * sure.any(axis=1, keepdims=True))
+        """A QRS that changes its area changes that of the T wave by as much."""
+        sure = self._sure[..., QRS].any(axis=(1, 2))
+        area = np.abs(self._alternation[..., QRS]).sum(axis=2) * (QRS_MS[1] - QRS_MS[0])
+        return np.asarray(area.max(axis=1) / _T_WIDTH_MS * sure)[:, None]
 
-    def turning(self) -> Array:
-        """Breathing near half the heart rate scales and turns the T wave as much as the QRS.
+    def scaling(self) -> Array:
+        """Breathing near half the heart rate scales the T wave about as much as the QRS.
 
         The QRS may lie where the breath passes through zero, but not for long, so its drift tells.
-        That is an RMS, and its peak counts.
         """
-        drift, qrs, t_wave = (
-            _largest(values).max(axis=1, keepdims=True)
-            for values in (
-                self._drift[..., QRS],
-                self._level[..., QRS],
-                self._level[..., LATE] * self._in_st_t,
-            )
-        )
-        return np.asarray(np.sqrt(2) * drift / (qrs + RESOLUTION_UV) * t_wave)
+        t_wave = _largest(self._level[..., LATE] * self._in_st_t)
+        return np.asarray(_SCALED * self.qrs_change() * t_wave)
+
+    def qrs_change(self) -> Array:
+        """The share of its size by which the QRS alternates, or at most drifts."""
+        change = np.maximum(self._sure, np.sqrt(2) * self._drift)[..., QRS_SIZE]
+        return np.asarray(change / (self._level[..., QRS_SIZE] + RESOLUTION_UV))
 
     def qrs_drift(self) -> Array:
         """The peak of the QRS's alternation that keeps no step with the beats."""
@@ -169,26 +191,25 @@ class Causes:
         cycle, sure = self._cycle[..., LATE] * self._in_st_t, self._sure[..., LATE] * self._in_st_t
         padded = np.pad(cycle, [(0, 0), (0, 0), (1, 1)])
         elsewhere = _largest(sure * (cycle + padded[..., 2:] + padded[..., :-2] == 0)) > 0
-        alternates = self._claimed | (_largest(sure) > 0)
-        return np.asarray(_HARMONIC * _largest(cycle) * (alternates & ~elsewhere))
+        alternates = self._detected | (_largest(sure) > 0)
+        # Even strokes have a harmonic if they move the T wave to and fro. Uneven ones have a
+        # larger one, but if the QRS has the cycle, it shows that harmonic to the other gates.
+        size, t_wave = _largest(cycle), _largest(self._level[..., LATE] * self._in_st_t)
+        of_moving = np.minimum(size / (2 * t_wave + RESOLUTION_UV), _HARMONIC)
+        share = np.where(self._cycle[..., QRS].any(axis=(1, 2))[:, None], of_moving, _HARMONIC)
+        return np.asarray(share * size * (alternates & ~elsewhere))
+
+    def _spilt(self) -> Array:
+        """At the slow levels and the PQ: a recorder's coupling follows a wave by the opposite."""
+        own = self._alternation[..., LATE] * self._in_st_t
+        peak = np.take_along_axis(own, np.abs(own).argmax(axis=2, keepdims=True), axis=2)
+        # What lies before the QRS follows the last beat, which has the other sign.
+        following = np.sign(np.append(SLOW_MS, PQ_MS) * self._alternation[..., np.r_[SLOW, PQ]])
+        return np.asarray(_SPILT * np.maximum(-following * peak, 0))
 
     def sways_every_four(self) -> Array:
         """Whether the PQ level's alternation is the lesser part of a cycle of four beats."""
-        return np.asarray(self._cycle[..., PQ_LEVEL] > np.abs(self._alternation[..., PQ_LEVEL]))
-
-    def keeps_its_shape(self) -> Array:
-        """Per span, whether all that the QRS surely does is a slight mix of its leads."""
-        level, alternation = self._level[..., QRS], self._alternation[..., QRS]
-        waves = np.linalg.svd(level, full_matrices=False)[2][:, :_DIPOLE_AXES]
-        parts = alternation - alternation @ waves.mT @ waves, alternation, level
-        rest, size, qrs = (_largest(part).max(axis=1) for part in parts)
-        mixed = (rest < size / 3) | ~self._sure[..., QRS].any(axis=(1, 2))
-        return np.asarray(mixed & (size < qrs / 3))[:, None]
-
-    def _before_pq(self) -> Array:
-        """The baseline is pinned to the PQ, so a slow wave shows only in part just before it."""
-        seen = np.maximum(np.sin(np.pi * (PQ_MS - P_MS) / self._rr_ms), _LEAST_SEEN)
-        return _largest(np.maximum(self._sure, self._drift)[..., P] * self._after_last_t / seen)
+        return np.asarray(self._cycle[..., PQ] > np.abs(self._alternation[..., PQ]))
 
 
 def _largest(values: Array) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from twaxr.model.schema import Array, BeatType
 from twaxr.windows.choice import count_between
 from twaxr.windows.layout import Windows
+from twaxr.windows.levels import Levels
 
 _CONDUCTED = BeatType.NORMAL, BeatType.PREMATURE
 _OFF_PACE = 0.1  # the interval before a beat, against the one after
@@ -13,15 +14,13 @@ _MOST_UNEVEN = 0.45
 _PATTERN = 0.25  # the sum of the squared autocorrelations at lags 1 to 3
 
 
-def conducted(windows: Windows) -> Array:
+def conducted(levels: Levels) -> Array:
     """(lead, beat): the beats of the usual shape that have their samples, usable or not."""
-    return np.asarray(
-        np.isin(windows.beat_type, _CONDUCTED) & np.isfinite(np.einsum("lbs->lb", windows.ecg))
-    )
+    return np.asarray(np.isin(levels.beat_type, _CONDUCTED) & levels.complete)
 
 
-def ectopic_shares(windows: Windows, starts: Array, stops: Array) -> tuple[Array, Array]:
-    """Per span, the share of ectopic beats that could feign alternans, and that of all of them.
+def ectopic_shares(windows: Windows, starts: Array, stops: Array) -> tuple[Array, ...]:
+    """Per span, the shares of early beats, of odd ones that keep to a parity, and of all ectopics.
 
     A beat of another shape that is on time is often noise or breathing, and is just left out.
     Such beats count only as far as they keep to one parity, as fusion beats in bigeminy do.
@@ -31,11 +30,11 @@ def ectopic_shares(windows: Windows, starts: Array, stops: Array) -> tuple[Array
     punctual = on_time & (windows.beat_type == BeatType.ABNORMAL)
     counted = np.array([ectopic & ~punctual, punctual * windows.sign, ectopic])
     early, lopsided, every = count_between(counted, starts, stops).T / (stops - starts)
-    return early + np.abs(lopsided), every
+    return early, np.abs(lopsided), every
 
 
-def irregular(windows: Windows, starts: Array, stops: Array) -> Array:
-    """Whether the intervals between conducted beats are uneven, and follow no pattern.
+def irregularity(windows: Windows, starts: Array, stops: Array) -> Array:
+    """Above 1 if the intervals between conducted beats are uneven, and follow no pattern.
 
     Breathing can make a sinus rhythm as uneven as fibrillation, but then each interval tells of
     the next few.
@@ -54,4 +53,4 @@ def irregular(windows: Windows, starts: Array, stops: Array) -> Array:
         np.sum(centred[:, lag:] * centred[:, : -lag or None], axis=1) for lag in range(4)
     )
     patterned = np.square(lagged).sum(axis=0) > _PATTERN * power**2
-    return np.asarray((np.sum(change > _UNEVEN, axis=1) >= _MOST_UNEVEN * n_known) & ~patterned)
+    return np.asarray(np.sum(change > _UNEVEN, axis=1) / (_MOST_UNEVEN * n_known) * ~patterned)

@@ -1,68 +1,96 @@
-"""Each window's status, once the gates have had their say."""
+"""Asking the gates of each window, and of an episode."""
 
 import numpy as np
 
-from twaxr.model.schema import Array, WindowStatus
+from twaxr.model.schema import EXPLAINED, Array, BeatType, WindowStatus
 from twaxr.verdicts.gates import surroundings
-from twaxr.verdicts.gates.causes import Causes, explanation, explanation_elsewhere, first_cause
-from twaxr.verdicts.gates.rhythm import ectopic_shares, irregular
-from twaxr.verdicts.gates.witnesses import Witnesses
+from twaxr.verdicts.gates.causes import Causes, explanation, explanation_elsewhere, nearest_cause
+from twaxr.verdicts.gates.controls import Controls
+from twaxr.verdicts.gates.rhythm import ectopic_shares, irregularity
+from twaxr.windows.choice import count_between
 from twaxr.windows.layout import Windows
+from twaxr.windows.levels import Levels
 
 SPAN = 64  # the fewest beats that a gate looks at
 _GRID = 8  # shorter windows share the spans that begin on this grid
+OVERRULED = [WindowStatus.FIBRILLATION, *EXPLAINED]
+"""What an episode that passes `gate_of_episode` overrules. Random intervals feign no alternans."""
 CONTEXT = max(SPAN + _GRID, surroundings.SPAN + 1)
 
-_MOST_ECTOPIC = 0.15
-_LEAST_P_WAVE_UV = 40
+# The share of ectopic beats that refuses a window. After each one the phase may reverse, so a
+# method that assumes one phase bears few. One that follows reversals bears all but bigeminy.
+_MOST_ECTOPIC, _MOST_ECTOPIC_IF_FOLLOWED = 0.15, 0.4
+_MOST_FIBRILLATING = 0.2  # ventricular waves among the beats: a few seconds of them
+_LEAST_P_WAVE_UV = 40  # under half of a usual P wave
 _SHORTEST_RR_FOR_P_S = 0.75
-# For a window that is refused anyway.
+# Guesses, which only name the cause for a window that is refused anyway.
 _ECTOPIC_TO_BLAME = 0.1
 _RR_TO_BLAME_MS = 50
 _SWAY_TO_BLAME_UV = 200
 
 
 def gated(
-    windows: Windows, status: Array, lead_amplitude: Array, claimed: Array, emphasis: Array | None
+    windows: Windows, status: Array, lead_amplitude: Array, detected: Array, emphasis: Array | None
 ) -> dict[str, Array]:
     """Refuse windows whose rhythm is unfit or whose amplitude has another cause, and name it.
 
-    A method that counts a window's beats unequally gives their signed (window, beat) `emphasis`.
-    Returns each window's `status`, `nearest_gate` and `gate_share`.
+    A method that counts a window's beats unequally, and may reverse their sign, gives their
+    (window, beat) `emphasis`. Returns each window's `status`, `nearest_gate` and `gate_share`.
     """
-    starts, stops, own = _spans(windows)
+    levels, (starts, stops, own) = Levels.of(windows), _spans(windows)
     evenly = np.arange(np.max(stops - starts)) < (stops - starts)[:, None]
     if emphasis is None:
-        witnesses = Witnesses(Witnesses.of(windows, starts, evenly).sums[own])
+        controls = Controls(Controls.of(levels, starts, evenly).sums[own])
     else:
-        witnesses = Witnesses.of(windows, windows.starts, emphasis)
-    explain = explanation if windows.segment.in_st_t else explanation_elsewhere
-    shares = explain(witnesses, lead_amplitude, claimed)
-    cause = np.where(status == WindowStatus.OK, first_cause(shares), status)
-
+        controls = Controls.of(levels, windows.starts, emphasis)
     refused = status == WindowStatus.TOO_FEW_USABLE_BEATS
-    fibrillating = irregular(windows, starts, stops)[own]
+    uneven = irregularity(windows, starts, stops)[own]
     # What made beats unusable shows only in those beats.
-    if len(spans := np.unique(own[refused | fibrillating])):
-        unsifted = Witnesses.of(windows, starts[spans], evenly[spans], sifted=False)
-        causes = Causes(unsifted, claimed=np.zeros(len(spans), bool))
-        measures = np.zeros((3, len(starts)))
-        measures[:, spans] = np.max([causes.sway(), causes.rr_alternation_ms(), causes.p_wave()], 2)
-        sway, rr_ms, p_wave = measures[:, own]
-        cause[refused & (sway > _SWAY_TO_BLAME_UV)] = WindowStatus.BASELINE_SWAY
-        cause[refused & (rr_ms > _RR_TO_BLAME_MS)] = WindowStatus.RR_ALTERNANS
-        # At faster rates, the last T wave would pass for a P wave.
-        span_s = windows.time_s[stops - 1] - windows.time_s[starts]
-        slow = span_s >= _SHORTEST_RR_FOR_P_S * (stops - 1 - starts)
-        fibrillating &= ~(slow[own] & (p_wave >= _LEAST_P_WAVE_UV))
-    feigning, ectopic = (share[own] for share in ectopic_shares(windows, starts, stops))
-    blamed = refused & (ectopic >= _ECTOPIC_TO_BLAME)
-    cause[(feigning >= _MOST_ECTOPIC) | blamed] = WindowStatus.ECTOPY
-    cause[fibrillating] = WindowStatus.FIBRILLATION
-    shares[WindowStatus.ECTOPY] = feigning / _MOST_ECTOPIC
-    sizes = np.clip(np.nan_to_num([*shares.values()]), 0, 1000)
-    nearest = np.where(sizes.any(axis=0), np.take([*shares], sizes.argmax(axis=0)), WindowStatus.OK)
-    return {"status": cause, "nearest_gate": nearest, "gate_share": sizes.max(axis=0)}
+    measures = np.zeros((3, len(starts)))
+    if len(spans := np.unique(own[refused | (uneven > 1)])):
+        unsifted = Controls.of(levels, starts[spans], evenly[spans], sifted=False)
+        causes = Causes(unsifted, detected=np.zeros(len(spans), bool))
+        measures[:, spans] = np.max(
+            [causes.pq_wave(), causes.rr_alternation_ms(), causes.p_wave()], 2
+        )
+    sway, rr_ms, p_wave = measures[:, own]
+    # At faster rates, the last T wave would pass for a P wave.
+    span_s = windows.time_s[stops - 1] - windows.time_s[starts]
+    slow = span_s >= _SHORTEST_RR_FOR_P_S * (stops - 1 - starts)
+    uneven *= (uneven > 1) & ~(slow[own] & (p_wave >= _LEAST_P_WAVE_UV))
+    early, lopsided, ectopic = (share[own] for share in ectopic_shares(windows, starts, stops))
+    most_ectopic = _MOST_ECTOPIC if emphasis is None else _MOST_ECTOPIC_IF_FOLLOWED
+    of_ectopy = early / most_ectopic + lopsided / _MOST_ECTOPIC
+
+    explain = explanation if windows.segment.in_st_t else explanation_elsewhere
+    ratios = {WindowStatus.FIBRILLATION: uneven, WindowStatus.ECTOPY: of_ectopy}
+    nearest, ratio = nearest_cause(ratios | explain(controls, lead_amplitude, detected))
+    waves = count_between(windows.beat_type[None] == BeatType.FIBRILLATION, starts, stops)[own, 0]
+    ventricular = waves >= _MOST_FIBRILLATING * (stops - starts)[own]
+    in_order = {
+        WindowStatus.VENTRICULAR_FIBRILLATION: ventricular,
+        WindowStatus.FIBRILLATION: uneven > 1,
+        WindowStatus.ECTOPY: (of_ectopy > 1) | refused & (ectopic >= _ECTOPIC_TO_BLAME),
+        WindowStatus.RR_ALTERNANS: refused & (rr_ms > _RR_TO_BLAME_MS),
+        WindowStatus.BASELINE_SWAY: refused & (sway > _SWAY_TO_BLAME_UV),
+    }
+    otherwise = np.where((status == WindowStatus.OK) & (ratio > 1), nearest, status)
+    cause = np.select(list(in_order.values()), list(in_order), otherwise)
+    return {"status": cause, "nearest_gate": nearest, "gate_share": ratio}
+
+
+def gate_of_episode(
+    levels: Levels, start: int, emphasis: Array, lead_amplitude: Array
+) -> tuple[WindowStatus, float]:
+    """The cause that is nearest to explaining its amplitudes, and its ratio. Above 1, it does.
+
+    The episode's beats begin at the position `start`, and count with their signed `emphasis`.
+    """
+    controls = Controls.of_episode(levels, start, emphasis)
+    if not controls.known[0, np.nanargmax(lead_amplitude)]:
+        return WindowStatus.ECTOPY, 2  # as in bigeminy, no beats alternate in a row
+    nearest, ratio = nearest_cause(explanation(controls, lead_amplitude[None], np.array([True])))
+    return WindowStatus(nearest[0]), float(ratio[0])
 
 
 def _spans(windows: Windows) -> tuple[Array, Array, Array]:

@@ -39,9 +39,10 @@ function episodeFigures(episode, look) {
   const facts = `${clock(episode.start_s)} to ${clock(episode.end_s)}, ${episode.n_beats} beats at ${fixed(episode.heart_rate_bpm, 0)} bpm`;
   const gate = episode.gate === undefined ? "The gates were not applied, or not recorded."
     : episode.gate_share ? `Nearest to refusing it: ${inWords(episode.gate)}, at ${Math.round(100 * episode.gate_share)} % of its limit.` : "No gate saw another cause.";
+  const interval = episode.amplitude_low_uv === null ? "" : `95 % interval: ${fixed(episode.amplitude_low_uv, 1)} to ${fixed(episode.amplitude_high_uv, 1)} µV. `;
   return [
     html("h2", {}, `Episode ${list.indexOf(episode) + 1} of ${list.length}, in ${episode.record}: ${fixed(episode.amplitude_uv, 1)} µV in lead ${episode.lead}`),
-    html("p", {}, `${facts}${episode.p_value === null ? "" : `; p = ${chance(episode.p_value)}`}. `,
+    html("p", {}, `${interval}${facts}${episode.p_value === null ? "" : `; p = ${chance(episode.p_value)}`}. `,
       html("span", { class: episode.gate_share >= NEAR ? "doubt" : "" }, gate),
       episode.beside.length > 0 && html("span", { class: "doubt" }, ` Refused beside it: ${episode.beside.map(inWords).join(", ")}.`)),
     html("div", { class: "figures" }, beatFigures(look, episode.method, look.is_peak ? "At its sustained peak" : "At its surest window without a phase reversal")),

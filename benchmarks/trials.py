@@ -1,0 +1,137 @@
+"""Records with a known truth, made from the people on whom constants are chosen.
+
+They are ingested once, so that many variants of the detector can be tried on them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from benchmarks.cases import Case, impostors
+from benchmarks.cohort import CHOOSING, Record, in_parallel, records, seeded, surrogate
+from benchmarks.mimics import MIMICS, with_any_alternans
+
+ALPHA = 0.01
+SURROGATES = 7, 10, 13, 16
+# Beats, and microvolts in the healthy: about half of such episodes are found.
+WEAK = {32: 25, 64: 16, 400: 5}
+_BESIDE_UV, _AMONG_ECTOPY_UV = 120, 60
+_VARIABLES = ["ecg", "usable", "time", "rr", "beat_type", "pq_level"]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Beats, and from when to when they alternate, if they do."""
+
+    kind: str
+    name: str
+    beats: xr.Dataset
+    span_s: tuple[float, float] = (0, np.inf)
+
+
+def signs_of(case: Case, n_beats: int, rng: np.random.Generator) -> np.ndarray:
+    """An episode at a random place. It may reverse after an ectopic beat, and does if it is long."""
+    beat, ectopic = np.arange(len(case.beats_s)), case.ectopic
+    first = rng.integers(max(len(beat) - n_beats, 1))
+    on = (beat >= first) & (beat < first + n_beats)
+    turns = ectopic & (rng.random(len(beat)) < 0.5)
+    turns[rng.choice(beat[on], 2 * (n_beats > 300))] = True
+    return on * ~ectopic * (-1) ** turns.cumsum()
+
+
+def _added(
+    kind: str, name: str, case: Case, n_beats: int, peak_uv: float, rng: np.random.Generator
+) -> Trial:
+    signs = signs_of(case, n_beats, rng)
+    on_s = case.beats_s[signs != 0]
+    added = with_any_alternans(case, peak_uv * signs, rng)
+    added = added.high_passed(0.5) if name == "recorder" else added
+    return Trial(kind, name, added.ingest(), (on_s[0], on_s[-1]))
+
+
+def _made(record: Record) -> Iterator[Trial]:
+    rng, folder = seeded(record), record.header.parent.name
+    if folder == "ischaemia" and rng.random() > 1 / 3:  # a few people have most of these
+        return
+    for every in SURROGATES:
+        yield Trial("surrogate", str(every), surrogate(record.beats(), every))
+    pieces = list(record.pieces(450)) if folder not in ("anaesthesia", "resting") else []
+    for case in pieces[:: 1 if folder == "holter" else 4]:
+        for n_beats, peak_uv in WEAK.items() if case.ectopic.mean() < 0.05 else ():
+            yield _added("weak", str(n_beats), case, n_beats, peak_uv * (2 - record.healthy), rng)
+    for case in pieces if record.header.with_suffix(".atr").exists() else ():
+        for _ in range(3 * (0.05 < case.ectopic.mean() < 0.3)):
+            yield _added("ectopy", "ectopy", case, 128, _AMONG_ECTOPY_UV, rng)
+    for i, case in enumerate(islice(record.pieces(300), 0, 24, 2) if folder == "holter" else ()):
+        mimicked = {name: mimic(case, rng) for name, mimic in MIMICS.items()}
+        if i % 3 == 0:
+            mimicked |= impostors(case, rng)
+        for name, own in mimicked.items():
+            yield Trial("mimic", name, own.ingest())
+            if i % 2 and name in MIMICS:
+                yield _added("beside", name, own, 128, _BESIDE_UV, rng)
+        yield _added("beside", "recorder", case.at_rate(rng.uniform(80, 140)), 256, _BESIDE_UV, rng)
+
+
+def _stacked(record: Record) -> list[tuple[xr.Dataset, pd.DataFrame]]:
+    """Its trials as a few Datasets, since each call of a method has a cost of its own."""
+    made, stacks = list(_made(record)), []
+    for is_surrogate in (True, False):
+        if own := [trial for trial in made if (trial.kind == "surrogate") == is_surrogate]:
+            parts = [t.beats[_VARIABLES].assign_coords(record=[str(i)]) for i, t in enumerate(own)]
+            ds = xr.concat(
+                parts, "record", join="outer", fill_value={"usable": False, "beat_type": 0}
+            )
+            rows = [(t.kind, t.name, record.header.stem, *t.span_s) for t in own]
+            stacks.append(
+                (ds, pd.DataFrame(rows, columns=["kind", "name", "source", "from_s", "to_s"]))
+            )
+    return stacks
+
+
+@cache
+def trials(half: str = CHOOSING) -> list[tuple[xr.Dataset, pd.DataFrame]]:
+    """The largest first. Call it before a trial's workers are forked."""
+    stacks = in_parallel(_stacked, [record for record in records() if record.half == half])
+    return sorted((own for some in stacks for own in some), key=lambda own: -own[0]["ecg"].size)
+
+
+def _outcome(half: str, alpha: float, with_spectral: bool, number: int) -> pd.DataFrame:
+    ds, rows = trials(half)[number]
+    names = ["p_value", "episode_p_value", "episode_onset", "episode_offset", "record_amplitude"]
+    result = ds.twa.gls(alpha=alpha)[names].compute()
+    overlaps = (result["episode_onset"].values < rows[["to_s"]].values) & (
+        result["episode_offset"].values > rows[["from_s"]].values
+    )
+    mimics = np.flatnonzero(rows["kind"] == "mimic")
+    by_spectral = np.zeros(len(rows), bool)
+    if with_spectral and len(mimics):  # the gates serve the published methods too
+        by_spectral[mimics] = ds.isel(record=mimics).twa.spectral()["record_detected"].values
+    return rows.assign(
+        by_spectral=by_spectral,
+        p_value=np.min(result["episode_p_value"].values, axis=1, where=overlaps, initial=1),
+        judged=result["record_amplitude"].notnull().values,
+        of_windows=[own[np.isfinite(own)] for own in result["p_value"].values],
+    )
+
+
+def outcomes(
+    alpha: float = ALPHA, half: str = CHOOSING, with_spectral: bool = False
+) -> pd.DataFrame:
+    """For each trial the p-value of an episode in the right place, or 1; and its windows'."""
+    return pd.concat(
+        in_parallel(partial(_outcome, half, alpha, with_spectral), range(len(trials(half))))
+    )
+
+
+def figures(table: pd.DataFrame, alpha: float = ALPHA) -> dict[str, float]:
+    """The percent of each kind with an episode, and surrogates' windows at 0.001 over those due."""
+    kinds = table[table["judged"] | (table["kind"] != "surrogate")].groupby("kind")["p_value"]
+    of_windows = np.concatenate(table.loc[table["kind"] == "surrogate", "of_windows"].tolist())
+    shares = {kind: 100 * np.mean(own <= alpha) for kind, own in kinds}
+    return shares | {"tail": 1000 * np.mean(of_windows <= 0.001)}

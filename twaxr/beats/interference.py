@@ -1,0 +1,139 @@
+"""Interference that repeats by the clock, such as a step at each turn of a tape's capstan.
+
+At a heart rate of twice its own, it looks like alternans. So it is fitted and subtracted. The fit
+sees only the time between a T wave and the next QRS, and so cannot take true alternans away.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from twaxr.beats.filters import FS, samples
+from twaxr.model.schema import Array
+
+_STRIDE = samples(0.032)  # one point for so many samples
+_BAND_HZ = 0.25, 3  # half of any heart rate, with room on either side
+_BASELINE_S = 4  # the longest period
+_BEFORE_QRS, _P_WAVE = samples(0.064), samples(0.32)
+_T_END_S_AT_60_BPM = 0.5
+_FEWEST_CYCLES = 20
+_FEWEST_POINTS = 8  # at each phase; with fewer, the beats keep step with the wave and hide it
+# Over the median power beside it. Noise reaches this in one of 2**30 frequencies.
+_LINE_POWER = 30
+_STEADY = (
+    0.85  # share of the line's power that the four quarters of a piece have in common; a guess
+)
+_SURE = 2  # standard errors, for a harmonic to be kept
+
+
+def subtract_interference(signal: Array, positions: Array, normal: Array) -> float:
+    """Take it out of the (lead, time) signal in place. Returns its period in seconds, or NaN.
+
+    `positions` are those of all beats, in samples, and `normal` tells which can be trusted.
+    """
+    diastole = _Diastole.of(signal, positions, normal)
+    if len(diastole.time_s) < _FEWEST_CYCLES * _FEWEST_POINTS:
+        return np.nan
+    rest = diastole.without_heart_and_wander(0)
+    if not (frequency_hz := _steady_line_hz(diastole, rest)):
+        return np.nan
+    n_phases = round(FS / _STRIDE / frequency_hz)
+    frequency_hz = _sharpened_hz(diastole.time_s, rest, frequency_hz, n_phases)
+    phase = _phases(diastole.time_s, frequency_hz, n_phases)
+    counts = np.bincount(phase, minlength=n_phases)
+    if counts.min() < _FEWEST_POINTS:
+        return np.nan
+
+    wave = np.zeros((len(signal), n_phases))
+    for _ in range(4):  # the heart's waves and the wander each took a part of it
+        rest = diastole.without_heart_and_wander(wave[:, phase])
+        wave += _means(rest, phase, n_phases)
+    harmonics = np.fft.rfft(wave)
+    error = rest.std(axis=1, keepdims=True) * np.sqrt(np.sum(1 / counts))
+    harmonics *= np.abs(harmonics) > _SURE * error
+    harmonics[:, 0] = 0
+    fine = 8 * np.fft.irfft(harmonics, 8 * n_phases)
+    signal -= fine[:, _phases(np.arange(signal.shape[1]) / FS, frequency_hz, 8 * n_phases)]
+    return 1 / frequency_hz
+
+
+@dataclass(frozen=True)
+class _Diastole:
+    """The points between the T wave of a normal beat and the QRS of the next."""
+
+    values: Array  # (lead, point)
+    points: Array  # their places on a regular grid
+    lead_time: Array  # to the next QRS in 8 ms, as far back as its P wave may reach
+
+    @classmethod
+    def of(cls, signal: Array, positions: Array, normal: Array) -> "_Diastole":
+        rr = np.diff(positions)
+        t_end = positions[:-1] + _T_END_S_AT_60_BPM * np.sqrt(rr * FS)
+        firsts = np.ceil(t_end / _STRIDE).astype(int)
+        stops = ((positions[1:] - _BEFORE_QRS) // _STRIDE).astype(int) + 1
+        counts = np.maximum(stops - firsts, 0) * (normal[:-1] & normal[1:])
+        points = np.arange(counts.sum()) + np.repeat(firsts - counts.cumsum() + counts, counts)
+        values = signal.take(points * _STRIDE, axis=1).astype(float)
+        ahead = np.minimum(np.repeat(positions[1:], counts) - points * _STRIDE, _P_WAVE)
+        known = np.isfinite(values)
+        live = known.mean(axis=1, keepdims=True) > 0.5 if len(points) else known
+        kept = (known | ~live).all(axis=0)
+        return cls(np.where(live, values, 0)[:, kept], points[kept], ahead[kept].astype(int) // 2)
+
+    @property
+    def time_s(self) -> Array:
+        return np.asarray(self.points * (_STRIDE / FS))
+
+    def without_heart_and_wander(self, wave: Array | float) -> Array:
+        """What is left beside the `wave`, with outliers cut back to three times the usual size."""
+        rest = self.values - wave
+        reach = _BASELINE_S * FS // _STRIDE // 2
+        low, high = self.points.searchsorted([self.points - reach, self.points + reach + 1])
+        sums = np.zeros((len(rest), rest.shape[1] + 1))
+        rest.cumsum(axis=1, out=sums[:, 1:])
+        rest -= (sums.take(high, axis=1) - sums.take(low, axis=1)) / (high - low)
+        rest -= _means(rest, self.lead_time, _P_WAVE).take(self.lead_time, axis=1)
+        most = 3 * np.abs(rest).mean(axis=1, keepdims=True)
+        return np.asarray(rest.clip(-most, most))
+
+
+def _steady_line_hz(diastole: _Diastole, rest: Array) -> float:
+    """The frequency of the strongest sharp line in any lead, if it lasts throughout; or else 0."""
+    points = diastole.points - diastole.points[0]
+    spread = np.zeros((len(rest), 1 << int(1.5 * points[-1]).bit_length()), np.float32)
+    spread[:, points] = rest
+    step_hz = FS / _STRIDE / spread.shape[1]
+    lowest_hz = max(_BAND_HZ[0], _FEWEST_CYCLES * FS / _STRIDE / points[-1])
+    width = max(round(0.1 / step_hz), 32)  # of the bands whose median is the background
+    first, n_bands = int(lowest_hz / step_hz), int((_BAND_HZ[1] - lowest_hz) / step_hz / width)
+    if n_bands < 1:
+        return 0
+    power = np.abs(np.fft.rfft(spread)[:, first : first + n_bands * width]) ** 2
+    power = power.reshape(len(rest), n_bands, width)
+    lines = power * (power > _LINE_POWER * np.sort(power)[..., width // 2, None])
+    if not lines.any():
+        return 0
+    lead, at = np.divmod(lines.argmax(), n_bands * width)
+    fine_hz = (first + at + np.linspace(-0.5, 0.5, 5)) * step_hz
+    turned = rest[lead] * np.exp(-2j * np.pi * np.outer(fine_hz, diastole.time_s))
+    quarters = np.array([part.mean(axis=1) for part in np.array_split(turned, 4, axis=1)])
+    common = np.abs(quarters.mean(axis=0)) ** 2 / np.mean(np.abs(quarters) ** 2, axis=0)
+    return float(fine_hz[common.argmax()] * (common.max() > _STEADY))
+
+
+def _sharpened_hz(time_s: Array, rest: Array, frequency_hz: float, n_phases: int) -> float:
+    """The frequency nearby at which the mean cycle is largest. Its harmonics tell it exactly."""
+    tried_hz = frequency_hz + np.linspace(-0.25, 0.25, 33) / np.ptp(time_s)
+    cycles = (_means(rest, _phases(time_s, own, n_phases), n_phases) for own in tried_hz)
+    # A cycle's slopes weigh its higher harmonics more.
+    return float(tried_hz[np.argmax([np.square(c - np.roll(c, 3, 1)).sum() for c in cycles])])
+
+
+def _phases(time_s: Array, frequency_hz: float, n_phases: int) -> Array:
+    return np.asarray(np.rint(time_s * (frequency_hz * n_phases)).astype(int) % n_phases)
+
+
+def _means(values: Array, groups: Array, n_groups: int) -> Array:
+    """(lead, group) means of (lead, point) values; 0 for an empty group."""
+    counts = np.maximum(np.bincount(groups, minlength=n_groups), 1)
+    return np.array([np.bincount(groups, lead, n_groups) / counts for lead in values])
