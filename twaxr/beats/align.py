@@ -19,9 +19,8 @@ _CYCLE = np.arange(-samples(0.2), samples(0.2) + 1)
 _MOMENTS = np.column_stack([_ENERGY, np.ones(len(_ENERGY))])
 _LEAST_RISE = 4  # of the power at the QRS, over the least within a cycle
 _MAX_SEEDS = 64
-_OTHER_PARITY = np.arange(
-    -7, 8, 2
-)  # a beat's neighbours, which tell the normal shape of the moment
+# A beat's neighbours, which tell the normal shape of the moment. Their number is a guess.
+_OTHER_PARITY = np.arange(-7, 8, 2)
 
 
 def align_beats(qrs: QrsBand, rough: Array, labelled_normal: Array) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ _THRESHOLD_OVER_NOISE = 3
 _RHYTHM_COST = 0.35  # of an interval half or twice as long as its neighbours
 _T_WAVE_COST = 0.4  # of a peak so soon after another that it may be its T wave
 _ALIKE = 1.5  # the beats of a fast run differ less in sharpness, and a T wave more
-_LATEST_T_S = 0.36  # an ectopic beat seldom comes sooner
+_LATEST_T_S = 0.36  # physiology: an ectopic beat seldom comes sooner
 _BLUNT = 3  # for its size, a T wave is at least so many times less sharp than its QRS; a guess
 
 

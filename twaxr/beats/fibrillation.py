@@ -9,16 +9,17 @@ import numpy as np
 from twaxr.beats.filters import FS, convolve, lowpass_taps, running_median, samples
 from twaxr.model.schema import Array
 
-_MOST_LEAKAGE = 0.625  # the usual threshold of that filter, from memory
-_WAVES_HZ = 2.8, 10  # 170 to 600 a minute
-_SMALLEST_UV = 30  # mean size of the waves; less is asystole, or no signal
-_NEIGHBOURS = 8
+_MOST_LEAKAGE = 0.625  # the usual threshold of that filter, from memory; so a guess
+_WAVES_HZ = 2.8, 10  # physiology: 170 to 600 a minute
+_SMALLEST_UV = 30  # mean size of the waves; less is asystole, or no signal; a guess
+_NEIGHBOURS = 8  # beats on each side, whose rhythm is judged; a guess
 _EVENLY = np.full(2 * _NEIGHBOURS + 1, 1 / (2 * _NEIGHBOURS + 1))
 # Guesses: beats in rhythm are this even, or slow and less uneven than that; and so many are not.
 _EVEN, _UNEVEN, _LACKING = 0.05, 1.5, 0.4
-_STRIDE = 4
-_BLOCK = samples(2.048) // _STRIDE
-_LONGEST_HALF_PERIOD = int(FS / _STRIDE / _WAVES_HZ[0] / 2) + 1
+_STRIDE = 4  # derived: leaves six points in a period of the fastest wave
+_BLOCK = samples(2.048) // _STRIDE  # a guess: several waves, in which their pace changes little
+_LONGEST_HALF_PERIOD = int(FS / _STRIDE / _WAVES_HZ[0] / 2) + 1  # derived
+# A low-pass at 1 Hz: a guess, well below the slowest wave.
 _WANDER = lowpass_taps(np.arange(-25, 26) * _STRIDE / FS, 1, 0.42, 3)
 
 
@@ -27,6 +28,8 @@ def fibrillating(signal: Array, positions: Array, normal_shape: Array) -> Array:
 
     Wide complexes at a fast rate are close to a sine too, but they keep their shape and pace.
     """
+    if not len(positions):
+        return np.zeros(0, bool)
     rr = np.diff(positions, prepend=np.nan)
     in_rhythm = normal_shape & (rr > FS / _WAVES_HZ[0]) & (rr < _UNEVEN * np.roll(rr, 1))
     in_rhythm |= normal_shape & (np.abs(rr / np.roll(rr, 1) - 1) < _EVEN)
@@ -37,7 +40,7 @@ def fibrillating(signal: Array, positions: Array, normal_shape: Array) -> Array:
 def _among_sines(signal: Array, positions: Array) -> Array:
     """Whether all leads are close to one in most of the ten seconds around each position."""
     coarse = np.nan_to_num(signal[:, ::_STRIDE])
-    if not (n_blocks := (coarse.shape[1] - _LONGEST_HALF_PERIOD) // _BLOCK):
+    if (n_blocks := (coarse.shape[1] - _LONGEST_HALF_PERIOD) // _BLOCK) < 1:
         return np.zeros(len(positions), bool)
     x = np.nan_to_num(coarse - convolve(coarse, _WANDER))
 

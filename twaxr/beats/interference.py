@@ -11,19 +11,20 @@ import numpy as np
 from twaxr.beats.filters import FS, samples
 from twaxr.model.schema import Array
 
-_STRIDE = samples(0.032)  # one point for so many samples
-_BAND_HZ = 0.25, 3  # half of any heart rate, with room on either side
-_BASELINE_S = 4  # the longest period
+_STRIDE = samples(0.032)  # from one point to the next; a guess that trades detail for speed
+_BAND_HZ = 0.25, 3  # physiology: half of any heart rate, with room on either side
+_BASELINE_S = 4  # derived: the longest period in that band
+# Physiology: so long before the fiducial point, the QRS and the P wave may begin.
 _BEFORE_QRS, _P_WAVE = samples(0.064), samples(0.32)
-_T_END_S_AT_60_BPM = 0.5
-_FEWEST_CYCLES = 20
-_FEWEST_POINTS = 8  # at each phase; with fewer, the beats keep step with the wave and hide it
-# Over the median power beside it. Noise reaches this in one of 2**30 frequencies.
+_T_END_S_AT_60_BPM = 0.5  # physiology: a long QT, which shortens with the root of the interval
+_FEWEST_CYCLES = 20  # in a piece; a guess
+_FEWEST_POINTS = 8  # at each phase, or the beats keep step with the wave and hide it; a guess
+# Over the median power beside it. Derived: white noise reaches this in one of 2**30 frequencies.
 _LINE_POWER = 30
-_STEADY = (
-    0.85  # share of the line's power that the four quarters of a piece have in common; a guess
-)
-_SURE = 2  # standard errors, for a harmonic to be kept
+_STEADY = 0.85  # the part of a line's power that is common to the quarters of a piece; a guess
+_SURE = 2  # standard errors, for a harmonic to be kept; a guess
+# Guesses. The fit settles slowly if the beats nearly keep step with the wave.
+_MOST_ROUNDS, _SETTLED_UV = 40, 0.05
 
 
 def subtract_interference(signal: Array, positions: Array, normal: Array) -> float:
@@ -45,9 +46,11 @@ def subtract_interference(signal: Array, positions: Array, normal: Array) -> flo
         return np.nan
 
     wave = np.zeros((len(signal), n_phases))
-    for _ in range(4):  # the heart's waves and the wander each took a part of it
+    for _ in range(_MOST_ROUNDS):  # the heart's waves and the wander each took a part of it
         rest = diastole.without_heart_and_wander(wave[:, phase])
-        wave += _means(rest, phase, n_phases)
+        wave += (change := _means(rest, phase, n_phases))
+        if change.std(axis=1).max() < _SETTLED_UV:
+            break
     harmonics = np.fft.rfft(wave)
     error = rest.std(axis=1, keepdims=True) * np.sqrt(np.sum(1 / counts))
     harmonics *= np.abs(harmonics) > _SURE * error
@@ -64,6 +67,8 @@ class _Diastole:
     values: Array  # (lead, point)
     points: Array  # their places on a regular grid
     lead_time: Array  # to the next QRS in 8 ms, as far back as its P wave may reach
+    within: Array  # what that rounds off, less its mean at each lead time
+    heart_rate_hz: float
 
     @classmethod
     def of(cls, signal: Array, positions: Array, normal: Array) -> "_Diastole":
@@ -78,7 +83,10 @@ class _Diastole:
         known = np.isfinite(values)
         live = known.mean(axis=1, keepdims=True) > 0.5 if len(points) else known
         kept = (known | ~live).all(axis=0)
-        return cls(np.where(live, values, 0)[:, kept], points[kept], ahead[kept].astype(int) // 2)
+        ahead, lead_time = ahead[kept], ahead[kept].astype(int) // 2
+        within = ahead - _means(ahead[None], lead_time, _P_WAVE)[0, lead_time]
+        rate_hz = FS / np.median(rr[counts > 0]) if len(points) else np.nan
+        return cls(np.where(live, values, 0)[:, kept], points[kept], lead_time, within, rate_hz)
 
     @property
     def time_s(self) -> Array:
@@ -93,6 +101,10 @@ class _Diastole:
         rest.cumsum(axis=1, out=sums[:, 1:])
         rest -= (sums.take(high, axis=1) - sums.take(low, axis=1)) / (high - low)
         rest -= _means(rest, self.lead_time, _P_WAVE).take(self.lead_time, axis=1)
+        # At a paced rate the rounding repeats, and would turn the P wave's slopes into a line.
+        spread = _means(self.within[None] ** 2, self.lead_time, _P_WAVE) + 1e-9
+        slopes = _means(rest * self.within, self.lead_time, _P_WAVE) / spread
+        rest -= slopes.take(self.lead_time, axis=1) * self.within
         most = 3 * np.abs(rest).mean(axis=1, keepdims=True)
         return np.asarray(rest.clip(-most, most))
 
@@ -108,17 +120,31 @@ def _steady_line_hz(diastole: _Diastole, rest: Array) -> float:
     first, n_bands = int(lowest_hz / step_hz), int((_BAND_HZ[1] - lowest_hz) / step_hz / width)
     if n_bands < 1:
         return 0
-    power = np.abs(np.fft.rfft(spread)[:, first : first + n_bands * width]) ** 2
-    power = power.reshape(len(rest), n_bands, width)
+    spectrum = np.abs(np.fft.rfft(spread)) ** 2
+    power = spectrum[:, first : first + n_bands * width].reshape(len(rest), n_bands, width)
     lines = power * (power > _LINE_POWER * np.sort(power)[..., width // 2, None])
     if not lines.any():
         return 0
     lead, at = np.divmod(lines.argmax(), n_bands * width)
+    if _is_side_band(spectrum[lead], first + at, first, step_hz, diastole.heart_rate_hz):
+        return 0
     fine_hz = (first + at + np.linspace(-0.5, 0.5, 5)) * step_hz
     turned = rest[lead] * np.exp(-2j * np.pi * np.outer(fine_hz, diastole.time_s))
     quarters = np.array([part.mean(axis=1) for part in np.array_split(turned, 4, axis=1)])
     common = np.abs(quarters.mean(axis=0)) ** 2 / np.mean(np.abs(quarters) ** 2, axis=0)
     return float(fine_hz[common.argmax()] * (common.max() > _STEADY))
+
+
+def _is_side_band(power: Array, line: int, first: int, step_hz: float, rate_hz: float) -> bool:
+    """Whether a stronger wave outside the band, which begins at bin `first`, explains the line.
+
+    The points come in one burst for each beat. So wander and hum show again, more weakly, at
+    whole multiples of the heart rate from their own frequency.
+    """
+    line_hz = line * step_hz
+    from_multiple_hz = abs(line_hz - max(round(line_hz / rate_hz), 1) * rate_hz)
+    of_wander = from_multiple_hz < first * step_hz and power[:first].max() > power[line]
+    return bool(of_wander or power[int(_BAND_HZ[1] / step_hz) :].max() > power[line])
 
 
 def _sharpened_hz(time_s: Array, rest: Array, frequency_hz: float, n_phases: int) -> float:
