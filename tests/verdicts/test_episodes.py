@@ -8,11 +8,8 @@ from numpy.testing import assert_allclose
 from tests.helpers import HANN, beats_of, made_beats, with_bad, with_shape
 from twaxr.model.schema import WindowStatus
 from twaxr.simulation.record import Simulation
-from twaxr.verdicts.episodes import (
-    beside_a_cause,
-    confirmed,
-    episode_windows,
-    label_episodes,
+from twaxr.verdicts.episodes import episode_windows, label_episodes
+from twaxr.verdicts.runs import (
     record_p_values,
     sustained_stretch,
 )

@@ -69,8 +69,9 @@ def _settled(handed: Handover, beats: range, signs: Array, free: range) -> Episo
             break
         span = wanted
         guess = np.pad(signs, (beats.start - span.start, span.stop - beats.stop))
-        if not (episode := _one_round(handed, span, guess)):
+        if not (latest := _one_round(handed, span, guess)):
             break
+        episode = latest
         beats, signs = episode.beats, episode.signs
         # Reversals that the guess lacked may have passed for noise, so they earn another round.
         if episode.p_value >= 1 and signs.min() > 0:
@@ -152,8 +153,9 @@ def _p_value(evidence: Evidence, fit: Fit, signs: Array, ends: Ends, n_in_record
     mean = log_mean_likelihood(fit.gain / noise, fit.loss / noise, onset, offset, odds / (1 + odds))
     parts = np.unique(evidence.part[signs != 0])
     rank, dof = evidence.rank[parts].max(), evidence.dof[parts].sum()
-    cost, n_effective = max(statistic / 2 - mean, 0), effective_number(fit.gain, signs)
-    return float(null.p_value(statistic, cost, n_effective, rank, dof))
+    # However many are as likely, the record has room for so many that share no beat with this one.
+    cost = max(statistic / 2 - mean, math.log(n_in_record / n_beats), 0)
+    return float(null.p_value(statistic, cost, effective_number(fit.gain, signs), rank, dof))
 
 
 @kernel

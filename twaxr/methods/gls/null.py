@@ -10,8 +10,9 @@ from twaxr.model.schema import Array
 # Real noise at 0.5 cycles per beat over that measured beside it, for windows and for episodes.
 # Both come from `python -m benchmarks.constants`.
 EXCESS_IN_WINDOWS, EXCESS_IN_EPISODES = 1.25, 1.4
-# Real noise changes its power from place to place, as if by so many degrees of freedom; a guess.
-_STEADINESS = 100
+# Real noise changes its power from place to place, as if by so many degrees of freedom.
+# From `benchmarks.ablation`.
+_STEADINESS = 60
 # A fit that rests on fewer beats is discarded. From `benchmarks.ablation`.
 _FEWEST_EFFECTIVE = 11
 

@@ -11,7 +11,7 @@ from twaxr.methods.gls.stretches import Stretches, leads_for
 from twaxr.methods.gls.waveform import error_of_peak, estimate
 from twaxr.verdicts.found import Peak
 
-_SHORTEST = 32  # beats, as in the shortest windows of the published methods
+_SHORTEST = 64  # beats: about the minute for which clinical alternans must be sustained
 _LONGEST = 1024  # the error of so many beats is under a microvolt, as a rule
 _FEWEST_BEATS = 6
 
@@ -19,7 +19,7 @@ _FEWEST_BEATS = 6
 def sustained_run(episode: Episode) -> tuple[slice, float]:
     """The beats in which alternans is largest, and the share of their size that is not luck.
 
-    Runs of 32, 64, 128, ... beats and the whole episode compete. The largest of many noisy sizes
+    Runs of 64, 128, 256, ... beats and the whole episode compete. The largest of many noisy sizes
     is too large, so each gives up what chance adds to the best of so many runs. The result is
     then continuous where one length takes over from another.
     """
@@ -62,4 +62,4 @@ def measure(handed: Handover, episode: Episode) -> Peak | None:
     samples = np.nan_to_num(np.abs(waveform[0])).argmax(axis=1)
     errors = np.array([errors_at(sample[None])[0, lead] for lead, sample in enumerate(samples)])
     errors[np.nanargmax(np.abs(waveform[0]).max(axis=1))] = error_of_peak(waveform, errors_at)[0]
-    return Peak.of(beats[len(beats) // 2], kept * waveform[0], errors)
+    return Peak.of(beats[len(beats) // 2], kept * waveform[0], errors * np.sqrt(null.EXCESS_IN_EPISODES))

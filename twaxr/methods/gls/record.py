@@ -16,7 +16,9 @@ from twaxr.verdicts.found import Findings, Found
 from twaxr.verdicts.gates.status import gate_of_episode
 
 WORTH_A_FIT = 2  # windows that noise would make as good, in the record; more finds little
-_APART = 1.5  # the ratio of amplitudes from which a burst is an episode of its own; a guess
+# A burst is an episode of its own if it is so many times as large as the alternans beside it, and
+# that lasts so many times as long. Both are guesses.
+_APART, _BRIEF = 1.5, 3
 
 
 def find_episodes(
@@ -66,7 +68,7 @@ class _Search:
                     yield episode
         while free:
             pool = from_pool(self.handed, self.step, room := free.pop())
-            episode = self._fit(pool, room) if pool and pool.p_value < 1 else None
+            episode = self._fit(pool, room) if pool else None
             if episode and episode.p_value <= self.alpha:
                 free += _beside(episode.beats, room)
                 yield episode
@@ -104,7 +106,7 @@ def _judged(handed: Handover, episode: Episode, gates: bool) -> Found | None:
 
 
 def _joined(found: list[Found]) -> list[Found]:
-    """Neighbours become one, unless the weaker is far weaker and no mere flank of the other."""
+    """Neighbours become one, unless the weaker is much weaker and the other a brief burst."""
     joined: list[Found] = []
     for new in sorted(found, key=lambda own: own.beats.start):
         while joined and _belong_together(last := joined[-1], new):
@@ -125,4 +127,4 @@ def _belong_together(first: Found, second: Found) -> bool:
         return False
     weak, strong = sorted([first, second], key=lambda own: own.peak.amplitude_uv)
     alike = _APART * weak.peak.amplitude_uv > strong.peak.amplitude_uv
-    return alike or 2 * len(weak.beats) <= len(strong.beats)
+    return alike or len(weak.beats) <= _BRIEF * len(strong.beats)

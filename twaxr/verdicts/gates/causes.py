@@ -140,7 +140,8 @@ class Causes:
         wave, own = size[..., None] * sine[..., LATE], self._alternation[..., LATE]
         explained = np.maximum(self.st_t() - _largest((own - wave) * self._in_st_t), 0)
         explained = np.where(self._detected, explained, np.abs(size))
-        sure = np.abs(size) > self._n_errors[..., 0] * error
+        fits = 2 * size**2 * information > np.sum(weight * self._alternation[..., SLOW] ** 2, axis=2)
+        sure = fits & (np.abs(size) > self._n_errors[..., 0] * error)
         return np.asarray(np.minimum(np.where(sure, np.inf, self.pq_wave()), explained + error))
 
     def pq_wave(self) -> Array:
@@ -153,19 +154,12 @@ class Causes:
     def outside(self) -> Array:
         """Motion and stray P waves fall on the ST-T no more than on the rest of the cycle."""
         places, with_pq = np.r_[SLOW, PQ], np.dstack([self._outside, self._rr_ms > 0])
-        size = np.abs(self._alternation[..., places]) * with_pq
-        # Where the whole cycle alternates, its levels are sure together though none is alone.
-        errors = size / self._error[..., places]
-        together = np.sum(errors**2, 2, keepdims=True) > _SURE_TOGETHER**2 * with_pq.sum(
-            2, keepdims=True
-        )
-        together = together & (errors > _SURE_TOGETHER) & self._detected[..., None]
-        alone = np.maximum(self._sure, self._drift)[..., places] * with_pq
-        return _largest(np.maximum(np.maximum(alone, size * together) - self._spilt(), 0))
+        sure = np.maximum(self._sure_together(places, with_pq), self._drift[..., places] * with_pq)
+        return _largest(np.maximum(sure - self._spilt(), 0))
 
     def qrs(self) -> Array:
         """A QRS that changes its area changes that of the T wave by as much."""
-        sure = self._sure[..., QRS].any(axis=(1, 2))
+        sure = self._sure_together(np.r_[QRS], np.ones((1, 1, len(QRS_MS)))).any(axis=(1, 2))
         area = np.abs(self._alternation[..., QRS]).sum(axis=2) * (QRS_MS[1] - QRS_MS[0])
         return np.asarray(area.max(axis=1) / _T_WIDTH_MS * sure)[:, None]
 
@@ -198,6 +192,14 @@ class Causes:
         of_moving = np.minimum(size / (2 * t_wave + RESOLUTION_UV), _HARMONIC)
         share = np.where(self._cycle[..., QRS].any(axis=(1, 2))[:, None], of_moving, _HARMONIC)
         return np.asarray(share * size * (alternates & ~elsewhere))
+
+    def _sure_together(self, places: Array, wanted: Array) -> Array:
+        """As `_sure`. Against a detection, a wave's levels may be sure together, if none is alone."""
+        size = np.abs(self._alternation[..., places]) * wanted
+        errors = size / self._error[..., places]
+        mean_square = np.sum(errors**2, axis=2, keepdims=True) / wanted.sum(axis=2, keepdims=True)
+        together = np.minimum(mean_square, errors**2) > _SURE_TOGETHER**2
+        return np.maximum(self._sure[..., places] * wanted, size * together * self._detected[..., None])
 
     def _spilt(self) -> Array:
         """At the slow levels and the PQ: a recorder's coupling follows a wave by the opposite."""

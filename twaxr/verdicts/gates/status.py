@@ -58,7 +58,7 @@ def gated(
     span_s = windows.time_s[stops - 1] - windows.time_s[starts]
     slow = span_s >= _SHORTEST_RR_FOR_P_S * (stops - 1 - starts)
     uneven *= (uneven > 1) & ~(slow[own] & (p_wave >= _LEAST_P_WAVE_UV))
-    early, lopsided, ectopic = (share[own] for share in ectopic_shares(windows, starts, stops))
+    early, lopsided, ectopic = (share[own] for share in ectopic_shares(levels, starts, stops))
     most_ectopic = _MOST_ECTOPIC if emphasis is None else _MOST_ECTOPIC_IF_FOLLOWED
     of_ectopy = early / most_ectopic + lopsided / _MOST_ECTOPIC
 
@@ -89,7 +89,9 @@ def gate_of_episode(
     controls = Controls.of_episode(levels, start, emphasis)
     if not controls.known[0, np.nanargmax(lead_amplitude)]:
         return WindowStatus.ECTOPY, 2  # as in bigeminy, no beats alternate in a row
-    nearest, ratio = nearest_cause(explanation(controls, lead_amplitude[None], np.array([True])))
+    _, lopsided, _ = ectopic_shares(levels, *np.array([[start], [start + len(emphasis)]]))
+    ratios = explanation(controls, lead_amplitude[None], np.array([True]))
+    nearest, ratio = nearest_cause({WindowStatus.ECTOPY: lopsided / _MOST_ECTOPIC} | ratios)
     return WindowStatus(nearest[0]), float(ratio[0])
 
 
