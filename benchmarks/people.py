@@ -224,7 +224,8 @@ def ectopy() -> pd.DataFrame:
     )
 
 
-def _limit_rows(record: Record) -> Rows:
+def limit_rows(record: Record) -> Rows:
+    """Episodes at its quarter-hours' own limits, and at half of them."""
     rng, rows = seeded(record), []
     for case in _quarter_hours(record, 8 if record.healthy else 2):
         limit_uv = verdict(case.ingest())["limit_uv"]
@@ -243,7 +244,7 @@ def limits() -> pd.DataFrame:
             for (is_healthy, factor), own in table.groupby(["healthy", "factor"])
         }
 
-    return by_half(gathered(_limit_rows, records()), figures)
+    return by_half(gathered(limit_rows, records()), figures)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from benchmarks.cases import Case, impostors
 from benchmarks.cohort import CHOOSING, Record, in_parallel, records, seeded, surrogate
 from benchmarks.mimics import MIMICS, with_any_alternans
 
-ALPHA = 0.01
 SURROGATES = 7, 10, 13, 16
 # Beats, and microvolts in the healthy: about half of such episodes are found.
 WEAK = {32: 25, 64: 16, 400: 5}
@@ -35,7 +34,7 @@ class Trial:
 
 
 def signs_of(case: Case, n_beats: int, rng: np.random.Generator) -> np.ndarray:
-    """An episode at a random place. It may reverse after an ectopic beat, and does if it is long."""
+    """An episode at a random place. It may reverse after an ectopic beat; a long one does."""
     beat, ectopic = np.arange(len(case.beats_s)), case.ectopic
     first = rng.integers(max(len(beat) - n_beats, 1))
     on = (beat >= first) & (beat < first + n_beats)
@@ -95,43 +94,39 @@ def _stacked(record: Record) -> list[tuple[xr.Dataset, pd.DataFrame]]:
 
 
 @cache
-def trials(half: str = CHOOSING) -> list[tuple[xr.Dataset, pd.DataFrame]]:
-    """The largest first. Call it before a trial's workers are forked."""
-    stacks = in_parallel(_stacked, [record for record in records() if record.half == half])
+def trials() -> list[tuple[xr.Dataset, pd.DataFrame]]:
+    """The largest first."""
+    stacks = in_parallel(_stacked, [record for record in records() if record.half == CHOOSING])
     return sorted((own for some in stacks for own in some), key=lambda own: -own[0]["ecg"].size)
 
 
-def _outcome(half: str, alpha: float, with_spectral: bool, number: int) -> pd.DataFrame:
-    ds, rows = trials(half)[number]
-    names = ["p_value", "episode_p_value", "episode_onset", "episode_offset", "record_amplitude"]
-    result = ds.twa.gls(alpha=alpha)[names].compute()
+def _outcome(kinds: tuple[str, ...], with_spectral: bool, number: int) -> pd.DataFrame | None:
+    ds, rows = trials()[number]
+    if not (wanted := rows["kind"].isin(kinds).to_numpy()).any():
+        return None
+    ds, rows = ds.isel(record=wanted), rows[wanted]
+    result = ds.twa.gls()[["p_value", "episode_onset", "episode_offset"]].compute()
     overlaps = (result["episode_onset"].values < rows[["to_s"]].values) & (
         result["episode_offset"].values > rows[["from_s"]].values
     )
-    mimics = np.flatnonzero(rows["kind"] == "mimic")
-    by_spectral = np.zeros(len(rows), bool)
-    if with_spectral and len(mimics):  # the gates serve the published methods too
-        by_spectral[mimics] = ds.isel(record=mimics).twa.spectral()["record_detected"].values
     return rows.assign(
-        by_spectral=by_spectral,
-        p_value=np.min(result["episode_p_value"].values, axis=1, where=overlaps, initial=1),
-        judged=result["record_amplitude"].notnull().values,
+        found=overlaps.any(axis=1),
+        by_spectral=with_spectral and ds.twa.spectral()["record_detected"].values,
         of_windows=[own[np.isfinite(own)] for own in result["p_value"].values],
     )
 
 
-def outcomes(
-    alpha: float = ALPHA, half: str = CHOOSING, with_spectral: bool = False
-) -> pd.DataFrame:
-    """For each trial the p-value of an episode in the right place, or 1; and its windows'."""
-    return pd.concat(
-        in_parallel(partial(_outcome, half, alpha, with_spectral), range(len(trials(half))))
-    )
+def outcomes(kinds: tuple[str, ...], with_spectral: bool = False) -> pd.DataFrame:
+    """For each trial of these kinds: if it has an episode in the right place, and its p-values."""
+    return pd.concat(in_parallel(partial(_outcome, kinds, with_spectral), range(len(trials()))))
 
 
-def figures(table: pd.DataFrame, alpha: float = ALPHA) -> dict[str, float]:
-    """The percent of each kind with an episode, and surrogates' windows at 0.001 over those due."""
-    kinds = table[table["judged"] | (table["kind"] != "surrogate")].groupby("kind")["p_value"]
-    of_windows = np.concatenate(table.loc[table["kind"] == "surrogate", "of_windows"].tolist())
-    shares = {kind: 100 * np.mean(own <= alpha) for kind, own in kinds}
-    return shares | {"tail": 1000 * np.mean(of_windows <= 0.001)}
+def counts(table: pd.DataFrame) -> dict[str, float]:
+    """The records of each kind with an episode, and surrogates' windows over those expected."""
+    found = {f"{kind} of {len(own)}": own["found"].sum() for kind, own in table.groupby("kind")}
+    if table["by_spectral"].any():
+        found["mimic by spectral"] = table.query("kind == 'mimic'")["by_spectral"].sum()
+    if len(surrogates := table.query("kind == 'surrogate'")):
+        of_windows = np.concatenate(surrogates["of_windows"].tolist())
+        found |= {f"p <= {p:g}": np.mean(of_windows <= p) / p for p in (1e-2, 1e-3)}
+    return found

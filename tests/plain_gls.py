@@ -63,6 +63,9 @@ def regressed(x, terms):
     normal = covariance_of(lag2(terms), weights)
     ridge = 1e-3 * np.diag(normal) + 1e-12
     ridge[6:] += np.diag(covariance_of(lag2(x), weights)).max() / 4
+    ridge += (
+        0.3 * ((-1.0) ** np.arange(len(x) - 2) @ np.diff(terms, 2, axis=0) / 4 / (len(x) - 2)) ** 2
+    )
     slopes = np.linalg.solve(normal + np.diag(ridge), lag2(terms).T @ (weights * lag2(x)))
     return x - terms @ slopes
 

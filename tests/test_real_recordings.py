@@ -58,9 +58,13 @@ def test_the_challenges_controls_are_not_detected(data, tmp_path, annotator):
 
 
 @pytest.mark.parametrize(("name", "status"), [("119", "ectopy"), ("210", "fibrillation")])
-def test_real_arrhythmias_are_named(data, tmp_path, name, status):
-    assert not twaxr.analyze(data / "mitdb" / name, tmp_path).detected.any()
-    assert pd.read_csv(tmp_path / "windows.csv").status.eq(status).mean() > 0.6
+def test_real_arrhythmias_are_named(data, name, status):
+    ds = twaxr.read(data / "mitdb" / name)
+    ours, published = ds.twa.gls().compute(), ds.twa.spectral(window=64).compute()
+    assert not ours.record_detected.any()
+    assert published.twa.windows().status.eq(status).mean() > 0.6
+    # gls also judges the beats between ectopic ones.
+    assert ours.twa.windows().query("status != 'ok'").status.eq(status).mean() > 0.8
 
 
 @pytest.mark.parametrize("name", ["100", "105", "106", "119", "217"])

@@ -51,15 +51,14 @@ def test_what_is_written_today_is_still_format_1(format1, analysed):
         return {name: (v.dims, v.dtype.kind, v.attrs.get("units")) for name, v in ds.items()}
 
     def flags(variable):
-        return variable.flag_meanings, variable.attrs.get(
-            "flag_masks", variable.attrs.get("flag_values")
-        )
+        values = variable.attrs.get("flag_masks", variable.attrs.get("flag_values"))
+        return dict(zip(variable.flag_meanings.split(), values, strict=True)).items()
 
     old, new = (twaxr.open_store(out / "beats.zarr") for out in (format1, analysed))
     assert declared(old) == declared(new)
     assert old["sample"].identical(new["sample"])
     for name in ("beat_type", "rejection"):
-        assert flags(old[name]) == flags(new[name])
+        assert flags(old[name]) <= flags(new[name])
     for group in ("/", "gls"):
         old, new = (xr.load_dataset(out / "results.nc", group=group) for out in (format1, analysed))
         assert declared(old).items() <= declared(new).items()

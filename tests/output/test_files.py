@@ -10,10 +10,14 @@ from tests.helpers import made_beats
 COLUMNS = {
     "records": "record method status reason n_beats usable_fraction detected p_value amplitude_uv "
     "lead heart_rate_bpm peak_time_s n_episodes n_windows n_judged_windows notes "
-    "limit_uv judged_s judged_fraction burden onset_heart_rate_bpm",
+    "limit_uv judged_s judged_fraction burden onset_heart_rate_bpm amplitude_low_uv "
+    "amplitude_high_uv",
     "windows": "record method start_s end_s status heart_rate_bpm statistic p_value detected "
     "amplitude_uv noise_uv lead onset_s offset_s n_reversals onset_beat offset_beat",
-    "episodes": "record method lead start_s end_s n_beats amplitude_uv heart_rate_bpm p_value",
+    "episodes": "record method lead start_s end_s n_beats amplitude_uv heart_rate_bpm p_value "
+    "amplitude_low_uv amplitude_high_uv peak_ms n_reversals",
+    "leads": "record method start_s end_s lead amplitude_uv amplitude_low_uv amplitude_high_uv "
+    "peak_ms",
 }
 
 

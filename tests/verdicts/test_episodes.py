@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.helpers import HANN, beats_of, made_beats, with_bad, with_shape
-from twaxr.model.schema import WindowStatus
 from twaxr.simulation.record import Simulation
 from twaxr.verdicts.episodes import episode_windows, label_episodes
 from twaxr.verdicts.runs import (
@@ -96,27 +95,6 @@ def test_episodes_around_a_refused_stretch_do_not_overlap():
     episodes = ds.twa.gls().twa.episodes()
     assert (episodes.start_s[0], episodes.end_s[1]) == (0, pytest.approx(0.8 * 255))
     assert episodes.end_s[0] < 0.8 * 104 < 0.8 * 120 < episodes.start_s[1]
-
-
-def test_a_window_is_confirmed_by_those_that_share_its_beats_and_were_looked_at():
-    def is_confirmed(neighbours):
-        first_beat, status = 16 * np.arange(7), np.full(7, neighbours)
-        status[3] = WindowStatus.OK
-        place = {"first_beat": first_beat, "last_beat": first_beat + 63}
-        return confirmed({"status": status, "detected": np.arange(7) == 3, **place})[3]
-
-    assert not is_confirmed(WindowStatus.OK)
-    assert not is_confirmed(WindowStatus.BASELINE_SWAY)
-    assert is_confirmed(WindowStatus.TOO_FEW_USABLE_BEATS)
-
-
-def test_a_cause_casts_doubt_on_the_windows_that_share_half_of_its_beats():
-    first_beat, status = 16 * np.arange(9), np.full(9, WindowStatus.OK)
-    status[[0, 5]] = WindowStatus.ECTOPY, WindowStatus.BREATHING
-    doubted = beside_a_cause(
-        {"status": status, "first_beat": first_beat, "last_beat": first_beat + 63}
-    )
-    assert np.flatnonzero(doubted).tolist() == [3, 4, 5, 6, 7]
 
 
 def test_an_episode_has_the_heart_rate_of_its_own_beats():

@@ -44,7 +44,7 @@ def breathing(harmonic):
 def impostors():
     shifted = 4 * np.gradient(300 * HANN, 8)
     return {
-        "ectopy": with_early_beats(with_shape(plain(), 200 * HANN), BEAT % 5 == 0),
+        "ectopy": with_early_beats(with_shape(plain(), 200 * HANN), BEAT % 7 < 3),
         "fibrillation": with_rr(plain(), np.random.default_rng(0).uniform(0.5, 0.9, 200)),
         "rr_alternans": with_rr(with_shape(plain(), shifted), 0.8 + 0.01 * (-1) ** BEAT),
         "baseline_sway": swaying(200, 0.3),
@@ -129,11 +129,31 @@ def with_qrs(ds):
 @pytest.mark.parametrize("cycles_per_beat", [0.5, 0.49])
 def test_breathing_at_half_the_rate_scales_the_whole_beat(cycles_per_beat):
     ds = with_qrs(plain())
-    ds = ds.assign(ecg=ds.ecg * (1 + 0.05 * np.cos(2 * np.pi * cycles_per_beat * BEAT))[:, None])
+    ds = ds.assign(ecg=ds.ecg * (1 + 0.04 * np.cos(2 * np.pi * cycles_per_beat * BEAT))[:, None])
     assert ds.twa.spectral(gates=False, window=44).detected.any()
     assert "breathing" in statuses(ds.twa.spectral(window=44))
     assert not ds.twa.spectral(window=44).detected.any()
     assert with_shape(ds, 200 * HANN).twa.gls().detected.all()
+
+
+@pytest.mark.parametrize("method", [twaxr.gls, twaxr.spectral])
+@pytest.mark.parametrize("change", [0.12, 0.3])
+def test_a_qrs_that_alternates_steadily_by_a_tenth_is_not_breathing(method, change):
+    ds = with_qrs(plain())
+    ds = ds.assign(ecg=ds.ecg * (1 + change / 2 * (-1) ** BEAT)[:, None])
+    assert statuses(method(ds)) == {"qrs_alternans"}
+
+
+def test_what_a_recorder_spills_behind_the_t_wave_hides_nothing():
+    spilt = 100 * HANN - 25.0 * (SAMPLE_MS > 400)
+    ds = with_shape(plain(), spilt).assign(pq_level=("beat", 12.0 * (-1) ** BEAT))
+    assert one(ds.twa.gls()).detected.all()
+
+
+def test_an_episode_overrules_fibrillation_but_a_no_is_not_given():
+    ds = impostors()["fibrillation"]
+    assert ds.twa.gls().twa.records().status.item() == "inconclusive"
+    assert with_shape(ds, 50 * HANN).twa.gls().record_amplitude == pytest.approx(50, rel=0.1)
 
 
 def test_a_brief_run_of_fusion_beats_is_judged_by_its_own_beats():

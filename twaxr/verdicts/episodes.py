@@ -1,6 +1,6 @@
 """A record's episodes, as variables over its windows."""
 
-from collections.abc import Container
+from collections.abc import Container, Hashable
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,6 @@ def mark_episode(out: dict[str, Any], run: slice, at: int, peak: Peak, p_value: 
     out["episode_peak"][at] = True
 
 
-def peak_waveform_name(result: Container[str]) -> str:
+def peak_waveform_name(result: Container[Hashable]) -> str:
     """The variable that has an episode's waveform, in the window of its peak."""
     return "episode_waveform" if "episode_waveform" in result else "waveform"

@@ -24,19 +24,7 @@ def from_finder(
     """
     findings, fitted = finder(windows), windows["status"] == WindowStatus.OK
     out |= {name: windows[name].copy() for name in OF_GATES}
-    first, last = own_beats(windows["first_beat"], windows["last_beat"])
-    owner, most = np.full(len(first), -1), np.zeros(len(first))
-    for number, found in enumerate(findings.episodes):
-        # A refusal also takes the windows that its beats have made significant.
-        own = (windows["first_beat"], windows["last_beat"]) if found.refused else (first, last)
-        shared = np.minimum(own[1] + 1, found.beats.stop) - np.maximum(own[0], found.beats.start)
-        weight = fitted * (shared > 0) * (0.5 * windows["detected"] if found.refused else shared)
-        if found.refused:
-            weight = np.maximum(
-                weight, 0.5 * fitted * (last >= found.beats.start) * (first < found.beats.stop)
-            )
-        owner[weight > most], most = number, np.maximum(most, weight)
-
+    owner = _owners(findings.episodes, windows)
     p_value = findings.p_value
     for number, found in enumerate(findings.episodes):
         own = owner == number
@@ -51,6 +39,22 @@ def from_finder(
     out["status"] = np.where(explained, out["nearest_gate"], windows["status"])
     out["record_limit"] = findings.limit_uv
     return p_value
+
+
+def _owners(episodes: list[Found], windows: Mapping[str, Array]) -> Array:
+    """Per window, the episode that has most of the beats that it stands for; or -1."""
+    first, last = own_beats(windows["first_beat"], windows["last_beat"])
+    owner, most = np.full(len(first), -1), np.zeros(len(first))
+    for number, found in enumerate(episodes):
+        start, stop = found.beats.start, found.beats.stop
+        weight = np.minimum(last + 1, stop) - np.maximum(first, start)
+        if found.refused:
+            # It also takes the windows that it has made significant, but yields to any episode.
+            touched = (windows["first_beat"] < stop) & (windows["last_beat"] >= start)
+            weight = 0.5 * ((weight > 0) | (touched & windows["detected"]))
+        weight = weight * (windows["status"] == WindowStatus.OK)
+        owner[weight > most], most = number, np.maximum(most, weight)
+    return owner
 
 
 def _piece(found: Found, windows: Mapping[str, Array], own: Array, run: slice) -> Found:

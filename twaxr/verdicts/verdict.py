@@ -41,7 +41,7 @@ def with_runs(
 
 
 def with_fits(result: xr.Dataset, finder: Finder, figures: Mapping[str, Variable]) -> xr.Dataset:
-    """The same for a method that fits its episodes. Windows that are refused lose their `figures`."""
+    """The same for a method that fits its episodes. Refused windows lose their `figures`."""
     figures, declared = dict(figures), OF_EPISODES | OF_FITTED_EPISODES
     del figures["handover"]
     mark = partial(from_finder, finder, result["lead"].values)

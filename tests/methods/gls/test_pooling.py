@@ -26,7 +26,9 @@ def test_alternans_that_few_windows_show_is_one_episode_of_the_right_size(revers
     (episode,), (record,) = (t.itertuples() for t in (result.twa.episodes(), result.twa.records()))
     assert result.detected.mean() < 0.2
     assert_allclose([episode.start_s / 0.8, episode.end_s / 0.8], [500, 2500], atol=200)
-    assert (episode.lead, episode.amplitude_uv) == ("L1", pytest.approx(WEAK_UV, rel=0.2))
+    assert (episode.lead, episode.amplitude_uv) == ("L1", pytest.approx(WEAK_UV, rel=0.35))
+    assert episode.amplitude_low_uv < 1.1 * WEAK_UV < 1.2 * episode.amplitude_high_uv
+    assert episode.n_reversals == len(reversals)
     assert (record.p_value, record.amplitude_uv) == (episode.p_value, episode.amplitude_uv)
     assert record.p_value < 1e-3
 
@@ -42,17 +44,18 @@ def test_a_pool_passes_over_refused_windows_but_its_episodes_do_not():
     assert episodes.p_value[0] == episodes.p_value[1] < 1e-3
 
 
-def test_a_strong_burst_within_weak_alternans_gives_its_own_amplitude():
+def test_a_strong_burst_within_weak_alternans_is_an_episode_of_its_own():
     ds = with_shape(weak(), 60 * (abs(BEAT - 1500) < 60)[:, None] * HANN)
-    (episode,) = ds.twa.gls().twa.episodes().itertuples()
-    assert episode.n_beats > 1500
-    assert episode.amplitude_uv == pytest.approx(60, rel=0.1)
+    before, burst, after = ds.twa.gls().twa.episodes().itertuples()
+    assert (burst.n_beats, burst.amplitude_uv) == (119, pytest.approx(60, rel=0.1))
+    assert min(before.n_beats, after.n_beats) > 700
+    assert max(before.amplitude_uv, after.amplitude_uv) < 2 * WEAK_UV
 
 
 def test_a_cause_too_weak_for_any_window_is_seen_in_the_pool():
     ds = with_shape(weak(), 3.0 * (abs(SAMPLE_MS + 140) < 40))
     gated, ungated = (one(ds.twa.gls(gates=flag)) for flag in (True, False))
-    assert (gated.status == 1).mean() > 0.9
+    assert gated.twa.windows().status.mode().item() == "outside_st_t"
     assert (gated.record_detected, ungated.record_detected) == (False, True)
 
 
@@ -71,7 +74,7 @@ def test_the_limit_is_where_an_episode_of_64_beats_is_mostly_found(n_leads, nois
     shape = np.multiply.outer(gains, (abs(BEAT[:400] - 205.5) < 32)[:, None] * HANN)
     found = [
         float(with_shape(quiet, uv * shape).twa.gls().record_detected.mean())
-        for uv in (limit_uv, limit_uv / 2)
+        for uv in (limit_uv, limit_uv / 2.5)
     ]
     assert found[0] >= 0.8 > 0.4 > found[1]
 

@@ -5,14 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from twaxr.methods.gls.null import Null
+from twaxr.methods.gls import null
 from twaxr.methods.gls.scores import WIDTHS
-from twaxr.methods.gls.search import Runs, free_course, search
-
-EXACT = Null(excess=1, steadiness=1e9, fewest_carriers=0)
+from twaxr.methods.gls.search import Runs, free_signs, search
 
 
-def claims_in(score, odds=1 / 400):
+def fits_in(score, odds=1 / 400):
     n_series, length = score.shape[:2]
     runs = Runs.of(length, {length: 0.5, length // 2: 0.2, length // 4: 0.1}, overlap=2)
     places, free = (
@@ -28,7 +26,7 @@ def noise(n_series, length=64):
 
 
 @given(st.integers(8, 5000), st.integers(1, 4))
-def test_runs_cover_the_series_and_spend_just_their_shares(n_units, overlap):
+def test_runs_cover_the_series_and_spend_just_their_weights(n_units, overlap):
     runs = Runs.of(n_units, {n_units: 0.3, n_units // 3: 0.5}, overlap)
     assert np.exp(-runs.costs).sum() == pytest.approx(0.8)
     assert (runs.firsts.min(), runs.stops[1:].max()) == (0, n_units)
@@ -36,49 +34,42 @@ def test_runs_cover_the_series_and_spend_just_their_shares(n_units, overlap):
 
 
 @given(st.integers(0, 1000))
-def test_the_free_course_is_the_best_of_all_and_their_shares_add_up(seed):
+def test_the_free_signs_is_the_best_of_all_and_their_weights_add_up(seed):
     rng, n = np.random.default_rng(seed), 6
     gain, loss, odds = rng.normal(0, 4, n), rng.uniform(0, 3, n), rng.uniform(0.01, 0.5, n)
     costs = {}
-    for course in map(np.array, product((-1, 0, 1), repeat=n)):
-        on = np.flatnonzero(course)
+    for signs in map(np.array, product((-1, 0, 1), repeat=n)):
+        on = np.flatnonzero(signs)
         if len(on) and len(on) == np.ptp(on) + 1:
-            turns, own = np.diff(course[on]) != 0, odds[on[1:]]
+            turns, own = np.diff(signs[on]) != 0, odds[on[1:]]
             edges = np.log(4) + np.log(n) * (int(on[0] > 0) + int(on[-1] < n - 1))
-            costs[tuple(course)] = edges + np.log1p(np.where(turns, 1 / own, own)).sum()
+            costs[tuple(signs)] = edges + np.log1p(np.where(turns, 1 / own, own)).sum()
     best = max(costs, key=lambda c: gain @ c - loss @ np.abs(c) / 2 - costs[c])
 
-    (found,), (cost,) = free_course(
+    (found,), (cost,) = free_signs(
         gain[None], loss[None], np.ones(1), odds[None], np.log([4, n, n])
     )
     assert (tuple(found), cost) == (best, pytest.approx(costs[best]))
-    assert np.exp(-np.array(list(costs.values()))).sum() / 2 <= 1  # a course and its negative
+    assert np.exp(-np.array(list(costs.values()))).sum() / 2 <= 1  # a signs and its negative
 
 
-def test_on_unit_noise_the_bound_holds_and_is_not_wasteful():
-    claims, one = claims_in(noise(6000)), np.ones(6000)
-    p_value = EXACT.p_value(claims, 2 * one, 1e9 * one, one)
+def test_on_unit_noise_the_bound_holds_and_is_not_wasteful(monkeypatch):
+    monkeypatch.setattr(null, "_STEADINESS", 1e9)
+    fits = fits_in(noise(6000))
+    p_value = null.p_value(fits.statistic, fits.cost, np.inf, 2, 1e9).min(axis=0)
     assert 0.003 < np.mean(p_value <= 0.01) <= 0.01
-    assert claims.decoy_power[0].sum() / claims.n_decoys[0].sum() == pytest.approx(1, abs=0.05)
 
 
-def test_a_course_with_an_onset_a_reversal_and_an_offset():
-    course, score = np.repeat([0, 1, -1, 0], [20, 45, 35, 28]), noise(1, 128)
-    score[0, :, 5, 1] += 4 * course
-    claims = claims_in(score)
-    assert claims.bump == 5
-    assert abs(claims.course[0] @ course) == np.abs(claims.course).sum() == 80
+def test_signs_with_an_onset_a_reversal_and_an_offset():
+    signs, score = np.repeat([0, 1, -1, 0], [20, 45, 35, 28]), noise(1, 128)
+    score[0, :, 5, 1] += 4 * signs
+    fits = fits_in(score)
+    assert fits.bump == 5
+    assert abs(fits.signs[0] @ signs) == np.abs(fits.signs).sum() == 80
 
 
-def test_a_rhythm_beside_the_alternans_frequency_shows_in_the_decoys():
-    score = noise(2)
-    score[:, :, 5, 1] += [np.ones(64), 1 + 2 * np.sin(np.arange(64) * np.pi / 8)]
-    steady, beating = EXACT.p_value(claims_in(score, odds=1e-9), *np.outer([2, 1e9, 1], [1, 1]))
-    assert steady < 1e-7 < 1e-3 < beating
-
-
-def test_a_claim_that_three_units_carry_is_its_own_noise():
-    score, one = noise(1), np.ones(1)
+def test_a_fit_that_three_units_carry_is_discarded():
+    score = noise(1)
     score[0, 30:33, 5, 1] += 40
-    careful = Null(excess=1, steadiness=1e9, fewest_carriers=6)
-    assert careful.p_value(claims_in(score), 2 * one, 1e9 * one, one) == 1
+    fits = fits_in(score)
+    assert (null.p_value(fits.statistic, fits.cost, fits.n_effective, 2, 1e9) == 1).all()

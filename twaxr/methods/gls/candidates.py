@@ -1,4 +1,4 @@
-"""Where to look for episodes: single windows, and pools of windows for weak alternans that lasts."""
+"""Where to look for episodes: single windows, and pools of them for weak alternans that lasts."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from twaxr.model.schema import Array
 
 _FOR_RUNS, _FOR_FREE = 0.5, 0.5  # alpha weights
 _ODDS_AFTER_REFUSAL = 0.1  # of a reversal, for each window that is not looked at; a guess
-_OFTEN = 0.5  # odds of a reversal in each window
+_OFTEN = 0.3  # odds of a reversal in each window
 
 
 @dataclass(frozen=True)

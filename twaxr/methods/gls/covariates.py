@@ -10,6 +10,7 @@ from twaxr.windows.levels import SLOW_MS
 _MOST_RR_CHANGE = 0.3  # a guess at how far the T wave follows a smooth curve
 _MOST_QRS_TERMS = 10  # all that two leads have
 _PAIRS_PER_QRS_TERM = 24  # so that the regression takes a few percent of the noise by chance
+_ALTERNATING = 0.3  # weight of the ridge on terms that alternate; a guess
 _SWAY_POWER = 10  # times that of the noise; a guess
 
 
@@ -22,10 +23,16 @@ def without_covariates(stretches: Stretches) -> Array:
     weighted = (causes * robust**2).mT
     normal = weighted @ causes
 
+    # A term that mostly alternates would turn the error of its slope into alternans.
+    triples = (stretches.paired & stretches.usable[:, 1:-1]) * stretches.sign[:, 2:]
+    alternation = np.diff(np.pad(triples, [(0, 0), (2, 2)]), 2)[:, None, None] @ terms
+    alternation /= 4 * triples.shape[1]
     # This ridge keeps slopes on the QRS below about 1, so its own alternans is not magnified.
     power = np.max(robust.mT**2 @ lag2**2, axis=3, keepdims=True)
     on_qrs = (np.arange(terms.shape[3]) >= of_rr.shape[2]) * power / 4
-    normal += np.eye(terms.shape[3]) * (on_qrs + 1e-3 * normal + 1e-12)
+    normal += np.eye(terms.shape[3]) * (
+        _ALTERNATING * alternation**2 + on_qrs + 1e-3 * normal + 1e-12
+    )
     explained = terms @ np.linalg.solve(normal, weighted @ lag2)
     return np.asarray(np.subtract(stretches.x, explained, out=explained))
 

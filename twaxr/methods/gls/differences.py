@@ -18,7 +18,7 @@ def lag2_differences(x: Array, stretches: Stretches) -> Array:
 
 
 def robust_weights(lag2: Array, stretches: Stretches) -> Array:
-    """Factors with which the differences' products sum to a covariance that outliers hardly move."""
+    """With these, the differences' products sum to a covariance that outliers hardly move."""
     power, paired = np.vecdot(lag2, lag2), stretches.paired[:, None]
     relative = power / (median(power, paired)[..., None] + 1e-30)
     n_pairs = np.maximum(paired.sum(axis=2, keepdims=True), 1)

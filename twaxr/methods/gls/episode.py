@@ -111,8 +111,8 @@ def _odds(odds: Array, n_beats: int) -> Array:
 
 def _likeliest_signs(fit: Fit, signs: Array, odds: Array, ends: Ends) -> Array:
     """The phase by Viterbi's algorithm. From its middle, the episode reaches as far as it gains."""
-    n_beats, usable = np.count_nonzero(signs), fit.loss > 1e-9 * fit.loss.max()
-    per_beat = fit.statistic / 2 / max(np.count_nonzero(usable * signs), 1)
+    n_beats, usable = int(np.count_nonzero(signs)), fit.loss > 1e-9 * fit.loss.max()
+    per_beat = fit.statistic / 2 / max(int(np.count_nonzero(usable * signs)), 1)
     scale, odds = np.array([max(per_beat / MOST_PER_UNIT, 1)]), _odds(odds, n_beats)
     (phase,), _ = free_signs(fit.gain[None], fit.loss[None], scale, odds[None], _ALWAYS_ON)
     turns = np.diff(phase, prepend=phase[0]) != 0
@@ -132,7 +132,7 @@ def _likeliest_signs(fit: Fit, signs: Array, odds: Array, ends: Ends) -> Array:
 
 
 def _reach(each: Array, bonus_at_end: float) -> int:
-    """Where the sum of these log-likelihoods is largest, before it has fallen as in a long pause."""
+    """Where the sum of these log-likelihoods is largest, before it falls as in a long pause."""
     so_far = np.cumsum(each)
     so_far[-1] += bonus_at_end
     fallen = np.maximum.accumulate(so_far) - so_far > LONGEST_PAUSE * MOST_PER_UNIT
@@ -145,7 +145,7 @@ def _p_value(evidence: Evidence, fit: Fit, signs: Array, ends: Ends, n_in_record
     Their likelihoods are averaged under a prior. What that average falls short of the best one's
     is the cost of the search: little if many are about as likely.
     """
-    n_beats, noise = np.count_nonzero(signs), null.EXCESS_IN_EPISODES
+    n_beats, noise = int(np.count_nonzero(signs)), null.EXCESS_IN_EPISODES
     onset, offset = np.full(len(signs), 1 / n_in_record), np.full(len(signs), 1 / (n_beats + 1))
     onset[0] += _ON_AT_THE_START * ends[0]
     offset[-1] = max(offset[-1], ends[1])

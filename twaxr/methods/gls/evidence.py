@@ -19,7 +19,7 @@ _BATCH_LEADS = 64  # parts times leads; it bounds the memory
 
 @dataclass(frozen=True)
 class Fit:
-    """The best bump along a sign sequence. A beat's log-likelihood is ``sign * gain - loss / 2``."""
+    """The best bump along some signs. A beat's log-likelihood is ``sign * gain - loss / 2``."""
 
     statistic: float
     bump: int

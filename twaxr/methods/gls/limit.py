@@ -14,7 +14,7 @@ from twaxr.model.schema import Array
 
 EPISODE_BEATS = 64
 FOUND = 0.9
-# Of an episode's statistic, since no bump has just its shape. From `benchmarks.constants`.
+# Of an episode's statistic, since no bump has just its shape. `benchmarks.constants` tries others.
 KEPT = 0.8
 _TRIED_PER_BEAT = 16  # the search's cost for such an episode is about that of so many for each beat
 _MIDDLE = np.flatnonzero(np.median(np.unique(WIDTHS)) == WIDTHS)[1:-1]

@@ -17,9 +17,9 @@ from twaxr.methods.gls.stretches import MIN_BEATS, Stretches, leads_for, stretch
 from twaxr.methods.gls.waveform import error_of_peak, estimate
 from twaxr.methods.plan import Plan
 from twaxr.model.errors import UsageError, require_count
-from twaxr.model.schema import RESOLUTION_UV, Array, Variable, per_window
+from twaxr.model.schema import RESOLUTION_UV, Array, BeatType, Variable, per_window
 from twaxr.windows.averages import peak_of
-from twaxr.windows.choice import status_of
+from twaxr.windows.choice import count_between, status_of
 from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.levels import Levels
 from twaxr.windows.segment import Segment, SegmentOption
@@ -45,7 +45,7 @@ def gls(
     step: int | None = None,
     alpha: float = 0.01,
     segment: SegmentOption = "st_t",
-    min_usable: float = 0.25,
+    min_usable: float = 0.5,
     gates: bool = True,
 ) -> Plan:
     """Generalised least squares with whitened noise: the default detector.
@@ -61,6 +61,9 @@ def gls(
         Beats per window, at least 24.
     step : int
         Beats from one window to the next. By default a quarter of `window`.
+    min_usable : float
+        A window is refused unless this share of its beats is usable, and at least 16. Ectopic
+        beats and their neighbours do not count in that share.
     segment : {"st_t", "st", "t"} or two floats
         The part of the ST-T to look at, by name or in ms from the QRS; see docs/beats.md.
 
@@ -94,7 +97,11 @@ def gls(
 
 def _detect(length: int, step: int, min_usable: float, windows: Windows) -> Values:
     levels = Levels.of(windows)
-    leads = leads_for(levels, windows.starts, length, max(min_usable * length, MIN_BEATS))
+    # An ectopic beat costs its neighbours too, but says nothing against the signal between them.
+    ectopic = np.isin(levels.beat_type, (BeatType.PREMATURE, BeatType.ABNORMAL))
+    beside = np.convolve(ectopic, np.ones(3))[None, 1:-1] > 0
+    n_others = length - count_between(beside, windows.starts, windows.stops)[:, 0]
+    leads = leads_for(levels, windows.starts, length, np.maximum(min_usable * n_others, MIN_BEATS))
     judged = np.asarray(leads.any(axis=1))
     values = (
         _fit(levels, windows.starts[judged], length, step, leads[judged]) if judged.any() else {}
@@ -121,7 +128,7 @@ def _fit(levels: Levels, starts: Array, length: int, step: int, leads: Array) ->
     }
     first, last = levels.first_beat + starts[[0, -1]]
     return {
-        "statistic": np.where(fits.signs.min(axis=1) == 1, *fits.statistic),
+        "statistic": np.where(fits.signs.min(axis=1) == 1, fits.statistic[0], fits.statistic[1]),
         # Without noise, as in a simulation, rounding alone would be significant.
         "p_value": np.where(np.abs(waveform[peak_of(waveform)]) > RESOLUTION_UV, p_value, 1),
         "noise": error_of_peak(waveform, errors_at),

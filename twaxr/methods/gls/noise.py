@@ -74,7 +74,7 @@ def _inverse_root(covariance: Array, stretches: Stretches) -> Array:
 
 
 def _weighted(white: Array, stretches: Stretches) -> tuple[Array, Array]:
-    """`z` and `weights`. First weights, from lag-2 differences alone, give each beat's deviation."""
+    """`z` and `weights`. Weights from the lag-2 differences alone give each beat's deviation."""
     times, paired = stretches.times[:, None, :, None], stretches.paired
     near = np.exp(-0.5 * ((SLOW_MS[:, None] - SLOW_MS) / _NEAR_MS) ** 2) * times
     near /= near.sum(axis=2, keepdims=True) + 1e-30

@@ -7,14 +7,12 @@ from scipy.special import fdtrc, fdtri
 from twaxr.methods.gls.scores import WIDTHS
 from twaxr.model.schema import Array
 
+# These were set on surrogate records; see docs/validation.md, and `benchmarks.constants`.
 # Real noise at 0.5 cycles per beat over that measured beside it, for windows and for episodes.
-# Both come from `python -m benchmarks.constants`.
-EXCESS_IN_WINDOWS, EXCESS_IN_EPISODES = 1.25, 1.4
+EXCESS_IN_WINDOWS, EXCESS_IN_EPISODES = 1.2, 1.4
 # Real noise changes its power from place to place, as if by so many degrees of freedom.
-# From `benchmarks.ablation`.
 _STEADINESS = 60
-# A fit that rests on fewer beats is discarded. From `benchmarks.ablation`.
-_FEWEST_EFFECTIVE = 11
+_FEWEST_EFFECTIVE = 11  # a fit that rests on fewer beats is discarded
 
 
 def p_value(

@@ -13,7 +13,7 @@ from twaxr.model.schema import Array
 _BLOCK = 8  # beats; a rhythm within 0.03 cycles per beat of 0.5 keeps its phase for as long
 # Over a block, these pick 0.5 cycles per beat and a reference frequency of 0.375.
 _PATTERNS = np.array([[1, 1, 1, 1, 1, 1, 1, 1], [1, 1, -1, -1, -1, -1, 1, 1]], float)
-# Both were chosen by `benchmarks.ablation`.
+# These were tried at a few values on the records of `benchmarks.trials`.
 _OVER_REFERENCE = 2  # what is no more than this is broadband noise
 _WILD_BLOCKS = 1
 _BUSY_BLOCKS = 32  # motion comes in bursts, so its power is taken to lie in so many blocks

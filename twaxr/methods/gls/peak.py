@@ -62,4 +62,6 @@ def measure(handed: Handover, episode: Episode) -> Peak | None:
     samples = np.nan_to_num(np.abs(waveform[0])).argmax(axis=1)
     errors = np.array([errors_at(sample[None])[0, lead] for lead, sample in enumerate(samples)])
     errors[np.nanargmax(np.abs(waveform[0]).max(axis=1))] = error_of_peak(waveform, errors_at)[0]
-    return Peak.of(beats[len(beats) // 2], kept * waveform[0], errors * np.sqrt(null.EXCESS_IN_EPISODES))
+    return Peak.of(
+        beats[len(beats) // 2], kept * waveform[0], errors * np.sqrt(null.EXCESS_IN_EPISODES)
+    )

@@ -45,7 +45,7 @@ def find_episodes(
 
 @dataclass
 class _Search:
-    """Hands out the significant episodes. Their beats are then taken, and no other may have them."""
+    """Hands out the significant episodes. No other may then have their beats."""
 
     handed: Handover
     step: int
@@ -53,7 +53,8 @@ class _Search:
     least_p_value: float = 1  # of what was not significant
 
     def episodes(self, p_values: Array) -> Iterator[Episode]:
-        free, tried = [self.handed.beats], []
+        free = [self.handed.beats]
+        tried: list[range] = []
         for candidate in from_windows(self.handed, p_values, WORTH_A_FIT):
             beats = candidate.beats
             room = max(free, key=lambda own: len(_common(own, beats)))
@@ -69,7 +70,8 @@ class _Search:
         while free:
             pool = from_pool(self.handed, self.step, room := free.pop())
             episode = self._fit(pool, room) if pool else None
-            if episode and episode.p_value <= self.alpha:
+            # Beats that have been tested get no second chance.
+            if episode and episode.p_value <= self.alpha and episode.beats not in tried:
                 free += _beside(episode.beats, room)
                 yield episode
 

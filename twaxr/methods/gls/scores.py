@@ -16,7 +16,7 @@ _BUMPS = {0.35: 9, 0.55: 5, 0.8: 2}  # width as a share of the ST-T: how many ac
 WIDTHS = np.repeat(list(_BUMPS), list(_BUMPS.values()))
 # Where the noise is measured, in cycles per beat below 0.5. Near an episode's edges its power
 # spreads there, so windows keep their distance. An episode's own fit takes that power out.
-# Both were chosen by `benchmarks.ablation`.
+# Both were tried at a few values on the records of `benchmarks.trials`.
 BAND_OF_WINDOWS, BAND_OF_EPISODES = (0.02, 0.14), (0.003, 0.2)
 # Power beyond this times that of the lag-2 differences is alternans that comes, goes or reverses.
 _MOST_EXCESS = 2.5
@@ -87,7 +87,7 @@ def score_bumps(stretches: Stretches, white: Whitened, band: Band) -> Scores:
 
 
 def _covariance(beside: Array, of_lag2: Array, n_components: Array, dof: Array) -> Array:
-    """From the coefficients `beside` 0.5, held in by the variance `of_lag2`, in which alternans cancels."""
+    """From the coefficients `beside` 0.5, capped by the variance of the lag-2 differences."""
     root, eye = np.sqrt(of_lag2 + 1e-3)[..., None], np.eye(beside.shape[2])
     relative = beside / root
     ratio, vectors = np.linalg.eigh(relative @ relative.mT)
@@ -128,7 +128,7 @@ def _bumps(end_ms: Array, segment_ms: Array) -> Array:
 
 @lru_cache(maxsize=4)
 def _band_squares(n_beats: int, band: Band) -> Array:
-    return np.square(_band(n_beats, band).T @ _band(n_beats, band))
+    return np.asarray(np.square(_band(n_beats, band).T @ _band(n_beats, band)))
 
 
 @lru_cache(maxsize=4)

@@ -22,7 +22,7 @@ def stretch_length(window: int) -> int:
     return _TILE + 2 * _MARGIN + window + window % 2
 
 
-def leads_for(levels: Levels, starts: Array, length: int, fewest_beats: float) -> Array:
+def leads_for(levels: Levels, starts: Array, length: int, fewest_beats: Array | float) -> Array:
     """Per (window, lead), those to use; none if too few beats are usable.
 
     A lead is given up if it would cost more than half of the beats.

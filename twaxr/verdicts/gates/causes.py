@@ -17,6 +17,7 @@ _P_ONSET_MS = 280  # before the fiducial point
 _T_WIDTH_MS = 110  # its area over its peak
 _LONG_QT = 1.2  # times the usual end of the T wave: a QTc of about 640 ms
 _QT_SHARE = 0.15  # of a change in the last interval, that the T wave follows at once
+_OF_A_SINE = 0.8  # of the power outside the ST-T, for it to be called sway; a guess
 _SPILT = 0.3  # of a wave in the ST-T, that a high-pass at 0.5 Hz leaves behind it
 _HARMONIC = 0.25  # of a wave with the uneven strokes of breathing
 _LEAST_SEEN = 0.4  # of a slow wave, at one place in the beat; a guess
@@ -42,10 +43,8 @@ def explanation(controls: Controls, lead_amplitude: Array, detected: Array) -> R
     amplitude = np.fmin(amplitude, (causes.st_t() * at_stake).max(axis=1))
     sway, of_qrs = causes.sway(), np.maximum(causes.qrs(), causes.scaling())
     # Breathing also sways the baseline and changes the QRS.
-    of_breath = np.maximum(
-        sway * causes.sways_every_four(),
-        causes.scaling() * (causes.qrs_change() < _MOST_BY_BREATHING),
-    )
+    slight = detected[:, None] & (causes.qrs_change() < _MOST_BY_BREATHING)
+    of_breath = np.maximum(sway * causes.sways_every_four(), causes.scaling() * slight)
     # Motion, though, tells against any lead that carries half as much.
     carrying = MARGIN * lead_amplitude >= np.fmax.reduce(lead_amplitude, axis=1, keepdims=True)
     outside = causes.outside()
@@ -61,7 +60,7 @@ def explanation(controls: Controls, lead_amplitude: Array, detected: Array) -> R
 
 
 def explanation_elsewhere(controls: Controls, lead_amplitude: Array, detected: Array) -> Ratios:
-    """The same for a segment that is itself a control signal. What follows the clock still counts."""
+    """The same for a segment that is a control signal. What follows the clock still counts."""
     causes = Causes(controls, detected)
     bounds = {
         WindowStatus.BASELINE_SWAY: causes.pq_wave(),
@@ -140,7 +139,9 @@ class Causes:
         wave, own = size[..., None] * sine[..., LATE], self._alternation[..., LATE]
         explained = np.maximum(self.st_t() - _largest((own - wave) * self._in_st_t), 0)
         explained = np.where(self._detected, explained, np.abs(size))
-        fits = 2 * size**2 * information > np.sum(weight * self._alternation[..., SLOW] ** 2, axis=2)
+        fits = size**2 * information > _OF_A_SINE * np.sum(
+            weight * self._alternation[..., SLOW] ** 2, axis=2
+        )
         sure = fits & (np.abs(size) > self._n_errors[..., 0] * error)
         return np.asarray(np.minimum(np.where(sure, np.inf, self.pq_wave()), explained + error))
 
@@ -184,22 +185,24 @@ class Causes:
         """A cycle of four beats has a harmonic that alternates, at the same time in the beat."""
         cycle, sure = self._cycle[..., LATE] * self._in_st_t, self._sure[..., LATE] * self._in_st_t
         padded = np.pad(cycle, [(0, 0), (0, 0), (1, 1)])
-        elsewhere = _largest(sure * (cycle + padded[..., 2:] + padded[..., :-2] == 0)) > 0
+        near = np.max([cycle, padded[..., 2:], padded[..., :-2]], axis=0)
+        elsewhere = (sure > MARGIN * _HARMONIC * near).any(axis=2)
         alternates = self._detected | (_largest(sure) > 0)
         # Even strokes have a harmonic if they move the T wave to and fro. Uneven ones have a
         # larger one, but if the QRS has the cycle, it shows that harmonic to the other gates.
         size, t_wave = _largest(cycle), _largest(self._level[..., LATE] * self._in_st_t)
         of_moving = np.minimum(size / (2 * t_wave + RESOLUTION_UV), _HARMONIC)
-        share = np.where(self._cycle[..., QRS].any(axis=(1, 2))[:, None], of_moving, _HARMONIC)
+        share = np.where(self._cycle[..., QRS].max(axis=(1, 2))[:, None] > 0, of_moving, _HARMONIC)
         return np.asarray(share * size * (alternates & ~elsewhere))
 
     def _sure_together(self, places: Array, wanted: Array) -> Array:
-        """As `_sure`. Against a detection, a wave's levels may be sure together, if none is alone."""
+        """As `_sure`. Against a detection, a wave's levels may also be sure together."""
         size = np.abs(self._alternation[..., places]) * wanted
         errors = size / self._error[..., places]
         mean_square = np.sum(errors**2, axis=2, keepdims=True) / wanted.sum(axis=2, keepdims=True)
         together = np.minimum(mean_square, errors**2) > _SURE_TOGETHER**2
-        return np.maximum(self._sure[..., places] * wanted, size * together * self._detected[..., None])
+        counts = together & self._detected[..., None]
+        return np.asarray(np.maximum(self._sure[..., places] * wanted, size * counts))
 
     def _spilt(self) -> Array:
         """At the slow levels and the PQ: a recorder's coupling follows a wave by the opposite."""

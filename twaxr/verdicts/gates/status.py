@@ -20,6 +20,7 @@ CONTEXT = max(SPAN + _GRID, surroundings.SPAN + 1)
 # The share of ectopic beats that refuses a window. After each one the phase may reverse, so a
 # method that assumes one phase bears few. One that follows reversals bears all but bigeminy.
 _MOST_ECTOPIC, _MOST_ECTOPIC_IF_FOLLOWED = 0.15, 0.4
+_LOPSIDED = 1.96  # standard errors, which takes four such beats at least
 _MOST_FIBRILLATING = 0.2  # ventricular waves among the beats: a few seconds of them
 _LEAST_P_WAVE_UV = 40  # under half of a usual P wave
 _SHORTEST_RR_FOR_P_S = 0.75
@@ -89,9 +90,11 @@ def gate_of_episode(
     controls = Controls.of_episode(levels, start, emphasis)
     if not controls.known[0, np.nanargmax(lead_amplitude)]:
         return WindowStatus.ECTOPY, 2  # as in bigeminy, no beats alternate in a row
-    _, lopsided, _ = ectopic_shares(levels, *np.array([[start], [start + len(emphasis)]]))
+    # Where odd beats on time keep to one parity, others like them have passed for normal.
+    early, lopsided, ectopic = ectopic_shares(levels, *np.array([[start], [start + len(emphasis)]]))
+    errors = lopsided * np.sqrt(len(emphasis) / np.maximum(ectopic - early, 1e-9))
     ratios = explanation(controls, lead_amplitude[None], np.array([True]))
-    nearest, ratio = nearest_cause({WindowStatus.ECTOPY: lopsided / _MOST_ECTOPIC} | ratios)
+    nearest, ratio = nearest_cause({WindowStatus.ECTOPY: errors / _LOPSIDED} | ratios)
     return WindowStatus(nearest[0]), float(ratio[0])
 
 
