@@ -126,12 +126,12 @@ def with_qrs(ds):
     return ds.assign(ecg=ds.ecg + np.array([1000 * R_WAVE, 600 * np.roll(R_WAVE, 2)])[:, None])
 
 
-@pytest.mark.parametrize("cycles_per_beat", [0.5, 0.49])
-def test_breathing_at_half_the_rate_scales_the_whole_beat(cycles_per_beat):
+@pytest.mark.parametrize(("cycles_per_beat", "name"), [(0.5, "qrs_alternans"), (0.49, "breathing")])
+def test_breathing_at_half_the_rate_scales_the_whole_beat(cycles_per_beat, name):
     ds = with_qrs(plain())
     ds = ds.assign(ecg=ds.ecg * (1 + 0.04 * np.cos(2 * np.pi * cycles_per_beat * BEAT))[:, None])
     assert ds.twa.spectral(gates=False, window=44).detected.any()
-    assert "breathing" in statuses(ds.twa.spectral(window=44))
+    assert name in statuses(ds.twa.spectral(window=44))
     assert not ds.twa.spectral(window=44).detected.any()
     assert with_shape(ds, 200 * HANN).twa.gls().detected.all()
 

@@ -45,11 +45,11 @@ def test_a_pool_passes_over_refused_windows_but_its_episodes_do_not():
 
 
 def test_a_strong_burst_within_weak_alternans_is_an_episode_of_its_own():
-    ds = with_shape(weak(), 60 * (abs(BEAT - 1500) < 60)[:, None] * HANN)
+    ds = with_shape(weak(), (1.5 + 60 * (abs(BEAT - 1500) < 60))[:, None] * HANN)
     before, burst, after = ds.twa.gls().twa.episodes().itertuples()
-    assert (burst.n_beats, burst.amplitude_uv) == (119, pytest.approx(60, rel=0.1))
+    assert (burst.n_beats, burst.amplitude_uv) == (119, pytest.approx(63.7, rel=0.1))
     assert min(before.n_beats, after.n_beats) > 700
-    assert max(before.amplitude_uv, after.amplitude_uv) < 2 * WEAK_UV
+    assert max(before.amplitude_uv, after.amplitude_uv) < 3 * WEAK_UV
 
 
 def test_a_cause_too_weak_for_any_window_is_seen_in_the_pool():

@@ -9,7 +9,7 @@ from twaxr.model.schema import Array
 
 # These were set on surrogate records; see docs/validation.md, and `benchmarks.constants`.
 # Real noise at 0.5 cycles per beat over that measured beside it, for windows and for episodes.
-EXCESS_IN_WINDOWS, EXCESS_IN_EPISODES = 1.2, 1.4
+EXCESS_IN_WINDOWS, EXCESS_IN_EPISODES = 1.15, 1.4
 # Real noise changes its power from place to place, as if by so many degrees of freedom.
 _STEADINESS = 60
 _FEWEST_EFFECTIVE = 11  # a fit that rests on fewer beats is discarded

@@ -43,7 +43,7 @@ def explanation(controls: Controls, lead_amplitude: Array, detected: Array) -> R
     amplitude = np.fmin(amplitude, (causes.st_t() * at_stake).max(axis=1))
     sway, of_qrs = causes.sway(), np.maximum(causes.qrs(), causes.scaling())
     # Breathing also sways the baseline and changes the QRS.
-    slight = detected[:, None] & (causes.qrs_change() < _MOST_BY_BREATHING)
+    slight = (causes.qrs_drift() > 0) & (causes.qrs_change() < _MOST_BY_BREATHING)
     of_breath = np.maximum(sway * causes.sways_every_four(), causes.scaling() * slight)
     # Motion, though, tells against any lead that carries half as much.
     carrying = MARGIN * lead_amplitude >= np.fmax.reduce(lead_amplitude, axis=1, keepdims=True)
@@ -139,9 +139,9 @@ class Causes:
         wave, own = size[..., None] * sine[..., LATE], self._alternation[..., LATE]
         explained = np.maximum(self.st_t() - _largest((own - wave) * self._in_st_t), 0)
         explained = np.where(self._detected, explained, np.abs(size))
-        fits = size**2 * information > _OF_A_SINE * np.sum(
-            weight * self._alternation[..., SLOW] ** 2, axis=2
-        )
+        seen = self._alternation[..., SLOW] * self._outside
+        misfit = seen - size[..., None] * sine * self._outside
+        fits = np.vecdot(misfit, misfit) < (1 - _OF_A_SINE) * np.vecdot(seen, seen)
         sure = fits & (np.abs(size) > self._n_errors[..., 0] * error)
         return np.asarray(np.minimum(np.where(sure, np.inf, self.pq_wave()), explained + error))
 

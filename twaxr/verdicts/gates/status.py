@@ -21,6 +21,7 @@ CONTEXT = max(SPAN + _GRID, surroundings.SPAN + 1)
 # method that assumes one phase bears few. One that follows reversals bears all but bigeminy.
 _MOST_ECTOPIC, _MOST_ECTOPIC_IF_FOLLOWED = 0.15, 0.4
 _LOPSIDED = 1.96  # standard errors, which takes four such beats at least
+_FEWEST_ODD = 0.05  # of its beats; a guess
 _MOST_FIBRILLATING = 0.2  # ventricular waves among the beats: a few seconds of them
 _LEAST_P_WAVE_UV = 40  # under half of a usual P wave
 _SHORTEST_RR_FOR_P_S = 0.75
@@ -93,8 +94,9 @@ def gate_of_episode(
     # Where odd beats on time keep to one parity, others like them have passed for normal.
     early, lopsided, ectopic = ectopic_shares(levels, *np.array([[start], [start + len(emphasis)]]))
     errors = lopsided * np.sqrt(len(emphasis) / np.maximum(ectopic - early, 1e-9))
+    of_ectopy = np.minimum(errors / _LOPSIDED, lopsided / _FEWEST_ODD)
     ratios = explanation(controls, lead_amplitude[None], np.array([True]))
-    nearest, ratio = nearest_cause({WindowStatus.ECTOPY: errors / _LOPSIDED} | ratios)
+    nearest, ratio = nearest_cause({WindowStatus.ECTOPY: of_ectopy} | ratios)
     return WindowStatus(nearest[0]), float(ratio[0])
 
 
