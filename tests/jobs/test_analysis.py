@@ -25,7 +25,7 @@ def test_whether_how_large_when_and_in_which_lead(analysed):
     assert {path.name for path in analysed.iterdir()} == {
         "beats.zarr",
         "results.nc",
-        *("report.html", "trend.csv", "rates.csv"),
+        *("report.html", "trend.csv", "rates.csv", "leads.csv"),
         *TABLES,
     }
     records = pd.read_csv(analysed / "records.csv", index_col="record")

@@ -21,7 +21,7 @@ from twaxr.store.location import Location
 resource = pytest.importorskip("resource")
 
 RESULTS = {"results.nc", "report.html", "records.csv", "windows.csv", "episodes.csv"}
-RESULTS |= {"trend.csv", "rates.csv"}
+RESULTS |= {"trend.csv", "rates.csv", "leads.csv"}
 
 
 def names_in(folder):

@@ -92,6 +92,7 @@ class Causes:
         self._level, self._alternation = controls.level, controls.alternation
         size = np.abs(controls.alternation)
         errors = np.where(detected, SURE, _SURE_UNDETECTED)[:, None, None]
+        self._is_episode = controls.is_episode
         self._error, self._n_errors = controls.error, errors
         self._sure = size * (size > errors * controls.error)
         self._detected, self._cycle = detected[:, None], controls.cycle
@@ -196,12 +197,12 @@ class Causes:
         return np.asarray(share * size * (alternates & ~elsewhere))
 
     def _sure_together(self, places: Array, wanted: Array) -> Array:
-        """As `_sure`. Against a detection, a wave's levels may also be sure together."""
+        """As `_sure`. In an episode, a wave's levels may also be sure together."""
         size = np.abs(self._alternation[..., places]) * wanted
         errors = size / self._error[..., places]
         mean_square = np.sum(errors**2, axis=2, keepdims=True) / wanted.sum(axis=2, keepdims=True)
         together = np.minimum(mean_square, errors**2) > _SURE_TOGETHER**2
-        counts = together & self._detected[..., None]
+        counts = together & self._is_episode
         return np.asarray(np.maximum(self._sure[..., places] * wanted, size * counts))
 
     def _spilt(self) -> Array:

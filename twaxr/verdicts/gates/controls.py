@@ -28,6 +28,7 @@ class Controls:
     """Each property is over (span, lead, signal), and is 0 where too few beats are usable."""
 
     sums: Array  # (span, lead, sum, signal); those of neighbouring spans add up
+    is_episode: bool = False
 
     @classmethod
     def of(cls, levels: Levels, starts: Array, emphasis: Array, sifted: bool = True) -> "Controls":
@@ -52,7 +53,7 @@ class Controls:
             levels, start + firsts, np.pad(emphasis, (0, _SPAN + 2))[places] * inside, True
         )
         runs = _with_cycle(np.add.reduceat(sums, firsts.searchsorted(turns)))
-        return cls(runs.sum(axis=0, keepdims=True))
+        return cls(runs.sum(axis=0, keepdims=True), is_episode=True)
 
     @property
     def known(self) -> Array:
