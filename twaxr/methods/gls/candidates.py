@@ -12,7 +12,6 @@ from twaxr.model.schema import Array
 
 _FOR_RUNS, _FOR_FREE = 0.5, 0.5  # alpha weights
 _ODDS_AFTER_REFUSAL = 0.1  # of a reversal, for each window that is not looked at; a guess
-_OFTEN = 0.3  # odds of a reversal in each window
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,7 @@ def from_windows(handed: Handover, p_value: Array, most_p: float) -> Iterator[Ca
 
 
 def from_pool(handed: Handover, step: int, beats: range) -> Candidate | None:
-    """The best run of windows within these beats, with reversals; None if it is hopeless.
-
-    Where the phase may reverse often, sums over windows cancel, so there any run is worth a fit.
-    """
+    """The best run of windows within these beats, with reversals."""
     n_windows, own_beats = len(handed.rows), min(step, handed.length)
     middles = handed.first_beat + (handed.length - own_beats) // 2
     first, stop = middles.searchsorted([beats.start, beats.stop - own_beats + 1])
@@ -67,7 +63,5 @@ def from_pool(handed: Handover, step: int, beats: range) -> Candidate | None:
     rank = np.maximum(rows["rank"][fits.signs[0] != 0].max(keepdims=True), 1)
     scaled = fits.statistic / null.EXCESS_IN_WINDOWS
     p_value = null.p_value(scaled, fits.cost, own_beats * fits.n_effective, rank, np.inf).min()
-    if p_value >= 1 and odds[fits.signs[0] != 0].mean() < _OFTEN:
-        return None
     signs = np.repeat(fits.signs[0], step)[: beats.stop - middles[first]]
     return Candidate.trimmed(middles[first], signs, p_value)

@@ -15,7 +15,7 @@ from twaxr.runtime.blas import single_threaded_blas
 from twaxr.verdicts.found import Findings, Found
 from twaxr.verdicts.gates.status import gate_of_episode
 
-WORTH_A_FIT = 2  # windows that noise would make as good, in the record; more finds little
+WORTH_A_FIT = 0.5  # windows that noise would make as good, in the record; more costs time
 # A burst is an episode of its own if it is so many times as large as the alternans beside it, and
 # that lasts so many times as long. Both are guesses.
 _APART, _BRIEF = 1.5, 3
@@ -69,7 +69,7 @@ class _Search:
                     yield episode
         while free:
             pool = from_pool(self.handed, self.step, room := free.pop())
-            episode = self._fit(pool, room) if pool else None
+            episode = self._fit(pool, room) if pool and pool.p_value < WORTH_A_FIT else None
             # Beats that have been tested get no second chance.
             if episode and episode.p_value <= self.alpha and episode.beats not in tried:
                 free += _beside(episode.beats, room)
