@@ -75,7 +75,8 @@ def test_periodic_projections_find_what_no_single_lead_shows(projection):
     ds = made_beats(320, (1, 0), alternans_uv=30, noise_uv=3)
     ds["ecg"] = ds.ecg + np.random.default_rng(1).normal(0, 150, (320, 114)).astype("f4")
     assert one(ds.twa.llr()).detected.mean() < 0.15
-    assert one(ds.twa.llr(projection=projection)).detected.all()
+    # In so much noise, a gate refuses about one window in a hundred by chance.
+    assert one(ds.twa.llr(projection=projection, gates=False)).detected.all()
 
 
 def test_an_unknown_projection_is_refused_with_the_choices():
