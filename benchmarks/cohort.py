@@ -22,13 +22,14 @@ from twaxr.model.schema import BeatType
 
 HALVES = CHOOSING, HELD_OUT = "choosing", "held out"
 
-# Whether each folder's people have healthy hearts. The order fixes the halves, so add at the end.
-_FOLDERS = {
-    **{f"people/{name}": True for name in ("holter", "exercise", "resting")},
-    **{f"people/{name}": False for name in ("arrhythmia", "tachyarrhythmia", "stress")},
-    **{"people/intensive-care": False, "mitdb": False, "qtdb": False},
-    **{f"people/{name}": True for name in ("volunteers", "anaesthesia")},
-    **{f"people/{name}": False for name in ("supraventricular", "alarms", "ischaemia")},
+# Whether each group's people have healthy hearts. The order fixes the halves, so add at the end.
+_GROUPS = {
+    **{f"people/{name}*": True for name in ("holter/", "exercise/s", "resting/")},
+    **{f"people/{name}/*": False for name in ("arrhythmia", "tachyarrhythmia", "stress")},
+    **{"people/intensive-care/*": False, "mitdb/*": False, "qtdb/*": False},
+    **{f"people/{name}/*": True for name in ("volunteers", "anaesthesia")},
+    **{f"people/{name}/*": False for name in ("supraventricular", "alarms", "ischaemia")},
+    "people/exercise/DATA*": True,
 }
 
 
@@ -74,13 +75,14 @@ def person_of(name: str) -> str:
 
 @cache
 def records() -> list[Record]:
-    """All records. Within each folder, its new people go to the halves in turn, by name."""
+    """All records. Within each group, its new people go to the halves in turn, by name."""
     found: list[Record] = []
     known: dict[str, tuple[bool, str]] = {}
-    for folder in _FOLDERS:
-        for header in sorted(data(folder).glob("*.hea")):
+    for group, healthy in _GROUPS.items():
+        folder, _, names = group.rpartition("/")
+        for header in sorted(data(folder).glob(f"{names}.hea")):
             person = person_of(header.stem)
-            known.setdefault(person, (_FOLDERS[folder], HALVES[len(known) % 2]))
+            known.setdefault(person, (healthy, HALVES[len(known) % 2]))
             found.append(Record(header, person, *known[person]))
     return found
 
