@@ -21,6 +21,7 @@ _HOMES = {  # of all but the methods
     "analyze": "jobs.analysis",
     "between": "model.selection",
     "by_heart_rate": "verdicts.trends",
+    "by_time_of_day": "verdicts.trends",
     "fetch": "io.physionet.cache",
     "from_array": "ingestion.arrays",
     "from_beats": "ingestion.aligned",
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
     from twaxr.store.read import open_store as open_store
     from twaxr.verdicts.decisions import reviewed as reviewed
     from twaxr.verdicts.trends import by_heart_rate as by_heart_rate
+    from twaxr.verdicts.trends import by_time_of_day as by_time_of_day
     from twaxr.verdicts.trends import trend as trend
     from twaxr.windows.kl import kl_basis as kl_basis
     from twaxr.windows.kl import kl_series as kl_series

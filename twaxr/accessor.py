@@ -17,7 +17,7 @@ from twaxr.projections.mix import mix
 from twaxr.projections.project import project
 from twaxr.verdicts.decisions import reviewed
 from twaxr.verdicts.tables import episodes_table, leads_table, records_table, windows_table
-from twaxr.verdicts.trends import by_heart_rate, trend
+from twaxr.verdicts.trends import by_heart_rate, by_time_of_day, trend
 from twaxr.windows.kl import kl_basis, kl_series
 
 if TYPE_CHECKING:
@@ -99,6 +99,7 @@ class TwaAccessor(_Holder):
     save = _bound(save)
     trend = _bound(trend)
     by_heart_rate = _bound(by_heart_rate)
+    by_time_of_day = _bound(by_time_of_day)
     reviewed = _bound(reviewed)
 
     def __getattr__(self, name: str) -> Callable[..., xr.Dataset]:

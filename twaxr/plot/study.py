@@ -10,6 +10,7 @@ from twaxr.output.views import COLOURS
 from twaxr.plot.shared import AMPLITUDE, axes, literal, one_record, panels, require, time_unit
 from twaxr.verdicts import trends
 from twaxr.verdicts.episodes import peak_waveform_name
+from twaxr.verdicts.timeline import HOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,8 @@ def trend(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     Parameters
     ----------
     result : xarray.Dataset
-        A method's result for one record, or what `twaxr.trend` makes of it.
+        A method's result for one record, or what `twaxr.trend` or `twaxr.by_time_of_day` makes of
+        it. Of several events, select one.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The heart rate gets a twin of it.
 
@@ -32,8 +34,13 @@ def trend(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    own = _summed(one_record(result), "time", trends.trend)
-    edges, unit = _time_edges(own)
+    if result.sizes.get("event", 1) != 1:
+        raise UsageError(
+            f"This plot shows one event, and there are {result.sizes['event']}; "
+            "choose one with .isel(event=...), or use plot.cohort."
+        )
+    own = _over_time(one_record(result.isel(event=0, missing_dims="ignore")))
+    edges, label = _time_axis(own, "Time from the event" if _of_events(own) else "Time")
     ax = axes(ax, (10, 3.5))
     ax.stairs(
         own["amplitude"].fillna(0), edges, fill=True, color=COLOURS["found"], label="episodes"
@@ -50,7 +57,7 @@ def trend(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
         linewidth=0,
         **style,
     )
-    ax.set(xlabel=f"Time ({unit})", ylabel=AMPLITUDE, title=_title(own), xlim=edges[[0, -1]])
+    ax.set(xlabel=label, ylabel=AMPLITUDE, title=_title(own), xlim=edges[[0, -1]])
     ax.set_ylim(0, 1.3 * np.fmax.reduce(own["amplitude"].values, initial=1))
     ax.legend(loc="upper left")
     twin = ax.twinx()
@@ -75,7 +82,7 @@ def by_heart_rate(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    own = _over_records(_summed(result, "band", trends.by_heart_rate))
+    own = _along(_summed(result, "band", trends.by_heart_rate), "record")
     own = own.isel(band=(own["judged"] > 0).any("record").values)
     width, ax = own.attrs["width_bpm"], axes(ax, (6.4, 5))
     centre, on_s = own["band"].values + width / 2, (own["judged"] * own["burden"]).fillna(0)
@@ -96,12 +103,13 @@ def by_heart_rate(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def cohort(aligned: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
-    """Each record's alternans around its event, above the mean of those that were judged.
+    """Alternans around each event, or over each record's day, above the mean of those judged.
 
     Parameters
     ----------
     aligned : xarray.Dataset
-        What `twaxr.trend` gives with `origin_s`. Select a slice of `time` to see it closely.
+        What `twaxr.trend` gives with `origin_s`, or `twaxr.by_time_of_day`. Select a slice of
+        `time` to see it closely. In the mean, each event counts once.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The map, the mean and the count each get a child of it.
 
@@ -109,26 +117,29 @@ def cohort(aligned: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     -------
     matplotlib.axes.Axes
     """
-    own = _over_records(_summed(aligned, "time", trends.trend))
-    own = own.isel(record=own["heart_rate"].notnull().any("time").values)
-    (edges, unit), amplitude = _time_edges(own), own["amplitude"]
-    ax, rows = axes(ax, (9, 8)), np.arange(own.sizes["record"] + 1) - 0.5
+    dim = "event" if _of_events(aligned) else "record"
+    own = _along(_over_time(aligned), dim)
+    edges, label = _time_axis(own, "Time from the event")
+    own = own.isel({dim: own["heart_rate"].notnull().any("time").values})
+    if not own.sizes[dim]:
+        raise UsageError("No record has any beats in this time; select another slice.")
+    ax, rows, amplitude = axes(ax, (9, 8)), np.arange(own.sizes[dim] + 1) - 0.5, own["amplitude"]
     each, together, judged = panels(ax, 3)
     largest = np.fmax.reduce(amplitude.values.ravel(), initial=1)
     mesh = each.pcolormesh(
         edges, rows, amplitude, cmap="Greens", vmin=0, vmax=largest, rasterized=True
     )
     ax.figure.colorbar(mesh, each.inset_axes((1.01, 0, 0.015, 1)), label=AMPLITUDE)
-    each.set(facecolor="#bbb", ylim=rows[[-1, 0]], ylabel="Record; grey is not judged")
+    each.set(facecolor="#bbb", ylim=rows[[-1, 0]], ylabel=f"{dim.title()}; grey is not judged")
     if len(rows) <= _MOST_NAMES:
-        each.set_yticks(rows[1:] - 0.5, list(map(literal, own["record"].values)), fontsize=7)
-    count = amplitude.count("record")
-    mean = amplitude.sum("record") / count.where(count > 0)
+        each.set_yticks(rows[1:] - 0.5, list(map(literal, _names(own))), fontsize=7)
+    count = amplitude.count(dim)
+    mean = amplitude.sum(dim) / count.where(count > 0)
     together.stairs(mean.fillna(0), edges, fill=True, color=COLOURS["found"])
     together.set(ylabel="Mean alternans (µV)", ylim=(0, None))
     judged.stairs(count, edges, color=COLOURS["plain"])
-    judged.set(xlabel=f"Time from the event ({unit})", ylabel="Records judged", ylim=(0, None))
-    for row in (each, together, judged):
+    judged.set(xlabel=label, ylabel=f"{dim.title()}s judged", ylim=(0, None))
+    for row in () if "of_day" in own.attrs else (each, together, judged):
         row.axvline(0, color=COLOURS["odd"])
     ax.set_title(_title(own))
     return ax
@@ -184,18 +195,49 @@ def _summed(given: xr.Dataset, dim: str, summary: Any) -> xr.Dataset:
     return (given if is_summed else summary(given)).compute()
 
 
-def _over_records(own: xr.Dataset) -> xr.Dataset:
-    return (own if "record" in own.dims else own.expand_dims("record")).transpose("record", ...)
+def _over_time(given: xr.Dataset) -> xr.Dataset:
+    """Hours of the day are drawn as bins of time, with a gap for any that is not selected."""
+    if "hour" not in given.dims or "burden" not in given:
+        return _summed(given, "time", trends.trend)
+    hours = np.arange(HOURS)
+    own = given.compute().reindex(hour=hours, fill_value={"judged": 0})
+    own = own.assign_coords(time=("hour", 3600 * hours)).swap_dims(hour="time")
+    return own.assign_attrs(every_s=3600, of_day=True)
 
 
-def _time_edges(own: xr.Dataset) -> tuple[Any, str]:
+def _of_events(own: xr.Dataset) -> bool:
+    """A clinical table may have a column of that name, too."""
+    return {"event", "start_s"} <= set(own.coords) and "record" not in own.dims
+
+
+def _along(own: xr.Dataset, dim: str) -> xr.Dataset:
+    return (own if dim in own.dims else own.expand_dims(dim)).transpose(dim, ...)
+
+
+def _time_axis(own: xr.Dataset, name: str) -> tuple[Any, str]:
+    """The edges of the bins, and their label."""
     if not own["time"].size:
         raise UsageError("There is no time to draw; select a slice that has some.")
     edges_s = np.append(own["time"], own["time"][-1] + own.attrs["every_s"])
     unit, unit_s = time_unit(np.abs(edges_s).max())
-    return edges_s / unit_s, unit
+    return edges_s / unit_s, f"{'Time of day' if 'of_day' in own.attrs else name} ({unit})"
+
+
+def _names(own: xr.Dataset) -> list[str]:
+    """Of its records, or of its events."""
+    if not _of_events(own):
+        return list(map(str, np.atleast_1d(own["record"])))
+    columns = np.broadcast_arrays(
+        np.atleast_1d(own["record"]), own.coords.get("kind", ""), own["start_s"]
+    )
+    return [
+        f"{record}, {kind or 'event'} at {start_s:.0f} s"
+        for record, kind, start_s in zip(*columns, strict=True)
+    ]
 
 
 def _title(own: xr.Dataset) -> str:
-    who = own["record"].item() if own["record"].size == 1 else f"{own['record'].size} records"
-    return literal(f"{who}, {own.attrs.get('method')}")
+    who, n_records = _names(own), len(set(np.atleast_1d(own["record"])))
+    many = f"{len(who)} events in {n_records} record(s)" if _of_events(own) else None
+    first = who[0] if len(who) == 1 else many or f"{len(who)} records"
+    return literal(f"{first}, {own.attrs.get('method')}")

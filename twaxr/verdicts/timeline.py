@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,9 @@ OPTIONAL = (
     *("episode_amplitude", "onset", "offset", "onset_beat", "offset_beat"),
     *("episode_onset", "episode_offset", "episode_onset_beat", "episode_offset_beat"),
 )
+HOURS = 24
 
+_HOUR_S = 3600
 _RATE_BEATS = 16  # a few breaths, so that sinus arrhythmia averages out
 
 
@@ -60,18 +63,26 @@ def episodes_of(record: Mapping[str, Array]) -> Iterator[Episode]:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Between two edges, one window speaks, and an episode is on or off."""
+    """Between two edges, one window speaks, and an episode is on or off.
+
+    All figures follow from sums that add up over pieces of time, whichever make up a bin.
+    """
 
     edges_s: Array
     heart_rate_bpm: Array
     sums: Array  # (sum, piece), as `_figures` takes them
 
     @classmethod
+    def empty(cls) -> "Timeline":
+        """That of a record without windows."""
+        return cls(np.zeros(1), np.empty(0), np.empty((5, 0)))
+
+    @classmethod
     def of(cls, record: Mapping[str, Array]) -> "Timeline":
         """From a record's windows, from its first real one on."""
         real = np.flatnonzero(record["status"] != WindowStatus.PADDING)
         if not len(real):
-            return cls(np.zeros(1), np.empty(0), np.empty((5, 0)))
+            return cls.empty()
         from_s, to_s = own_times(record)
         episodes = [(e.start_s, e.end_s, e.amplitude_uv) for e in episodes_of(record)]
         start_s, end_s, size_uv = np.transpose([(-np.inf, -np.inf, 0), *episodes])
@@ -99,13 +110,31 @@ class Timeline:
 
     def over_time(self, edges_s: Array) -> dict[str, Array]:
         """The figures between these times."""
-        running = np.pad(self.sums.cumsum(axis=1), [(0, 0), (1, 0)])
-        return _figures(np.diff([np.interp(edges_s, self.edges_s, own) for own in running]))
+        return _figures(self._between(edges_s))
+
+    def over_day(self, midnight_s: float) -> dict[str, Array]:
+        """The figures in each hour of the day, given the time of any midnight."""
+        first, last = (self.edges_s[[0, -1]] - midnight_s) // _HOUR_S
+        hours = np.arange(int(first), int(last) + 2)
+        sums = self._between(midnight_s + _HOUR_S * hours)
+        return _figures(_pooled(sums, hours[:-1] % HOURS, HOURS))
 
     def over_rate(self, width_bpm: float, n_bands: int) -> dict[str, Array]:
         """The figures in bands of heart rate from 0 up. The last has all that is faster."""
         band = np.minimum(self.heart_rate_bpm // width_bpm, n_bands - 1).astype(int)
-        return _figures(np.array([np.bincount(band, own, n_bands) for own in self.sums], float))
+        return _figures(_pooled(self.sums, band, n_bands))
+
+    def _between(self, edges_s: Array) -> Array:
+        """The sums of other pieces. Each of its own is spread evenly over its time."""
+        return np.diff([np.interp(edges_s, self.edges_s, own) for own in self._running])
+
+    @cached_property
+    def _running(self) -> Array:
+        return np.pad(self.sums.cumsum(axis=1), [(0, 0), (1, 0)])
+
+
+def _pooled(sums: Array, bins: Array, n_bins: int) -> Array:
+    return np.array([np.bincount(bins, own, n_bins) for own in sums], float)
 
 
 def _rate_bpm(numbers: Array, times_s: Array, first: Any, last: Any) -> Array:

@@ -1,23 +1,21 @@
-"""A result over time and over heart rate."""
+"""A result over time, around events, over the day, and over heart rate."""
 
-import os
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
-from typing import Any
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twaxr.io.sheets import Names, read_sheet
 from twaxr.model.dataset import time_scale
 from twaxr.model.errors import UsageError, require_number
 from twaxr.model.schema import Array, Variable, first_real
-from twaxr.model.selection import Time, as_seconds
-from twaxr.verdicts.timeline import NEEDED, OPTIONAL, Timeline
+from twaxr.verdicts.origins import Origin, origins
+from twaxr.verdicts.timeline import HOURS, NEEDED, OPTIONAL, Timeline
 
-Origin = Time | os.PathLike[str] | pd.Series
+Binning = Callable[[Timeline, float], dict[str, Array]]
+"""The figures of each bin, from a record's timeline and the time that its bins count from."""
 
 FIGURES = {
     "judged": Variable((), "float64", 0, "time that could be judged", "s"),
@@ -27,11 +25,18 @@ FIGURES = {
 }
 FASTEST_BPM = 360  # on the slowed clock
 
-_MOST_BINS = 10_000_000
-_TIME_COLUMNS = "time_s", "origin_s", "onset_s", "onset", "event_s", "start_s", "seconds"
+_MOST_BINS = 10_000_000  # of a record or an event
+_MOST_LOADED_BINS = 30_000_000  # of all events, unless they are lazy
+_CHUNK_BINS = 250_000
 
 
-def trend(result: xr.Dataset, every_s: float = 60, origin_s: Origin = None) -> xr.Dataset:
+def trend(
+    result: xr.Dataset,
+    every_s: float = 60,
+    origin_s: Origin = None,
+    *,
+    span_s: tuple[float, float] | None = None,
+) -> xr.Dataset:
     """Sum a result up in bins of time, lazily.
 
     Parameters
@@ -40,10 +45,16 @@ def trend(result: xr.Dataset, every_s: float = 60, origin_s: Origin = None) -> x
         Of a method, for any records.
     every_s : float, default 60
         The length of a bin.
-    origin_s : float, xarray.DataArray, pandas.Series or path, optional
+    origin_s : float, xarray.DataArray, pandas.Series, pandas.DataFrame or path, optional
         The time in each record from which bins count, such as that of an event; by default its
-        start. It may be over record, or a CSV file with the columns `record` and `time`, in seconds
-        or as ``h:mm:ss``. A record without an event is missing throughout.
+        start. It may be over record, and a record without one is missing throughout. A DataFrame
+        has any number of events for a record, in the columns `record` and `start_s`, as
+        `read_events` gives them. A CSV file has the columns `record` and `time`, in seconds or as
+        ``h:mm:ss``, and counts as such a DataFrame if it has several rows for one of the records.
+        Events of other records are left out.
+    span_s : (float, float), optional
+        The time to cover, from the origin, such as ``(-600, 0)``; by default all that any record
+        has. With many events in long records, this saves much memory.
 
     Returns
     -------
@@ -51,29 +62,59 @@ def trend(result: xr.Dataset, every_s: float = 60, origin_s: Origin = None) -> x
         Over record and `time`, which is a bin's start in seconds from the origin. `judged` is in
         seconds, and `burden` is the share of them in episodes. `amplitude` is the mean within
         those, and 0 without any. Both are NaN where nothing was judged. `heart_rate` is the mean.
+        For a DataFrame it is over `event` and `time`. `event` is the DataFrame's index, and its
+        columns and the records' coordinates are coordinates over `event`.
     """
     require_number("every_s", every_s, 0.001)
-    windows = _windows(result)
-    origin = _origins(origin_s, result).compute()
-    # The bounds spare computing a lazy result, which would be the only other way to its times.
-    first_s = np.fmin(windows["start"].min().item(), 0) if not windows["start"].chunks else 0
-    last_s = (
-        _known(result["duration"].variable)
-        if "duration" in result
-        else windows["end"].max("window").variable
-    )
+    windows, origin = _windows(result), origins(origin_s, result)
     if not np.isfinite(origin).any():
-        raise UsageError("origin_s has no time for any of these records; give each its event.")
-    low = np.floor((first_s - origin.values[np.isfinite(origin.values)]).min() / every_s)
-    high = max(np.nan_to_num(np.ceil((last_s - origin).max().values / every_s), nan=low), low + 1)
-    if high - low > _MOST_BINS:
-        raise UsageError(f"That would be {high - low:.3g} bins; check origin_s, or raise every_s.")
+        raise UsageError(
+            "origin_s has no time for any of these records; name them as records.csv does."
+        )
+    from_s, to_s = _whole_span(result, origin) if span_s is None else _checked(span_s)
+    low = np.floor(from_s / every_s)
+    high = np.fmax(np.ceil(to_s / every_s), low + 1)
+    n_loaded = (high - low) * origin.sizes.get("event", 0) * (not windows.chunks)
+    if high - low > _MOST_BINS or n_loaded > _MOST_LOADED_BINS:
+        raise UsageError(
+            f"That would be {max(high - low, n_loaded):.3g} bins; check origin_s, raise every_s, "
+            "or give a span_s such as (-600, 600)."
+        )
     edges_s = every_s * np.arange(int(low), int(high) + 1)
     label = {"long_name": "start of the bin, from the origin", "units": "s"}
     time = xr.Variable("time", edges_s[:-1], label)
-    return _summed(partial(_over_time, edges_s), windows, origin, time).assign_attrs(
-        every_s=every_s
-    )
+    summed = _summed(partial(_over_time, edges_s, span_s is None), windows, origin, time)
+    return summed.assign_attrs(every_s=every_s)
+
+
+def by_time_of_day(result: xr.Dataset) -> xr.Dataset:
+    """Sum a result up by the hour of the day, lazily. All the days of a record are pooled.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Of a method, for any records that were read with ``clock=True``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over record and `hour`, from 0 to 23, with the variables of `trend`. A record whose file
+        does not say when it began is missing throughout.
+    """
+    windows = _windows(result)
+    if "clock_start" not in result:
+        raise UsageError(
+            "The result lacks the time of day, which is kept only on request; "
+            "read the recordings with clock=True, or --clock."
+        )
+    start_s = _known(result["clock_start"].variable)
+    if start_s.isnull().all():
+        raise UsageError(
+            "None of these recordings says at what time of day it began; "
+            "assign clock_start over record, in seconds after midnight."
+        )
+    hour = xr.Variable("hour", np.arange(HOURS), {"long_name": "hour of the day"})
+    return _summed(Timeline.over_day, windows, xr.DataArray(-start_s), hour)
 
 
 def by_heart_rate(result: xr.Dataset, width_bpm: float = 10) -> xr.Dataset:
@@ -96,7 +137,7 @@ def by_heart_rate(result: xr.Dataset, width_bpm: float = 10) -> xr.Dataset:
     n_bands = int(np.ceil(FASTEST_BPM * _known(time_scale(result)).max().values / width_bpm))
     label = {"long_name": "lower edge of the heart-rate band", "units": "min-1"}
     band = xr.Variable("band", width_bpm * np.arange(n_bands), label)
-    summed = _summed(partial(_over_rate, width_bpm, n_bands), windows, xr.Variable((), 0), band)
+    summed = _summed(partial(_over_rate, width_bpm, n_bands), windows, xr.DataArray(0), band)
     return summed.assign_attrs(width_bpm=width_bpm)
 
 
@@ -116,41 +157,69 @@ def _windows(result: xr.Dataset) -> xr.Dataset:
     return windows.chunk(window=-1) if windows.chunks else windows
 
 
-def _origins(origin_s: Origin, result: xr.Dataset) -> xr.Variable:
-    records = np.atleast_1d(result["record"].values)
-    is_named = isinstance(origin_s, str) and Path(origin_s).suffix[1:].isalpha()  # not "1.5min"
-    if isinstance(origin_s, os.PathLike) or (is_named and isinstance(origin_s, str)):
-        origin_s = _read_events(Path(origin_s).expanduser(), list(map(str, records)))
-    if isinstance(origin_s, pd.Series):
-        own = origin_s.set_axis(origin_s.index.map(str))
-        if not own.index.is_unique:
-            raise UsageError("origin_s has a record twice; give each one event.")
-        origin_s = xr.DataArray(own.reindex(records.astype(str)).to_numpy(), {"record": records})
-    return as_seconds("origin_s", origin_s, result, 0)
+def _checked(span_s: tuple[float, float]) -> tuple[float, float]:
+    try:
+        from_s, to_s = map(float, span_s)
+    except (TypeError, ValueError):
+        from_s = to_s = np.nan
+    if isinstance(span_s, str) or not -np.inf < from_s < to_s < np.inf:
+        raise UsageError(f"span_s must be two rising times, such as (-600, 0); got {span_s!r}.")
+    return from_s, to_s
 
 
-def _read_events(path: Path, records: list[str]) -> pd.Series:
-    names, times_s = Names(records), {}
-    for row in read_sheet(path, {"record": (), "time": _TIME_COLUMNS}):
-        if names.has(row) and row.cells["time"].strip():
-            if (record := names.of(row)) in times_s:
-                raise row.fault(f"{record} has an event already; keep one for each record.")
-            times_s[record] = row.seconds("time")
-    return pd.Series(times_s, dtype=float)
+def _whole_span(result: xr.Dataset, origin: xr.DataArray) -> tuple[float, float]:
+    """From the earliest start of a record to the latest end, each counted from its origin."""
+    # The bounds spare computing a lazy result, which would be the only other way to its times.
+    first_s = np.fmin(result["start"].min().item(), 0) if not result["start"].chunks else 0
+    last_s = (
+        _known(result["duration"].variable)
+        if "duration" in result
+        else result["end"].max("window").variable
+    )
+    if "event" in origin.dims:
+        last_s = last_s.isel(record=_places(result, origin), missing_dims="ignore")
+    before_s = first_s - origin.values[np.isfinite(origin.values)]
+    return before_s.min(), float((last_s - origin.variable).max().values)
+
+
+def _places(result: xr.Dataset, origin: xr.DataArray) -> xr.Variable:
+    """The position of each event's record."""
+    records = pd.Index(np.atleast_1d(result["record"].values).astype(str))
+    if not records.is_unique:
+        raise UsageError("The result has a record twice; select each once.")
+    return xr.Variable("event", records.get_indexer(pd.Index(origin["record"].values)))
 
 
 def _summed(
-    figures: Callable[[Timeline, float], dict[str, Array]],
-    windows: xr.Dataset,
-    origin_s: xr.Variable,
-    label: xr.Variable,
+    binning: Binning, windows: xr.Dataset, origin: xr.DataArray, label: xr.Variable
 ) -> xr.Dataset:
+    """A timeline is made once for each record, however many events it has."""
     (dim,), names = label.dims, list(map(str, windows.data_vars))
-    stacked = xr.apply_ufunc(
-        partial(_of_records, figures, names, label.size),
-        origin_s,
+    timelines = xr.apply_ufunc(
+        partial(_timelines, names),
         *(windows[name].variable for name in names),
-        input_core_dims=[[], *[["window"]] * len(names)],
+        input_core_dims=[["window"]] * len(names),
+        dask="parallelized",
+        output_dtypes=[object],
+    )
+    # A clinical table may well have the columns time and event.
+    ours = {*FIGURES, dim, *(("event", "start_s") if "event" in origin.dims else ())}
+    labels = {
+        f"record_{name}" if name in ours else name: coordinate.variable
+        for name, coordinate in windows.coords.items()
+        if set(coordinate.dims) <= {"record"}
+    }
+    if "event" in origin.dims:
+        places = _places(windows, origin)
+        timelines = _for_events(timelines, places.values, max(_CHUNK_BINS // label.size, 1))
+        labels = {n: c[places] if c.dims else c.set_dims(places.sizes) for n, c in labels.items()}
+        taken = {*labels, *FIGURES, dim}
+        for name, column in origin.drop_vars("record").coords.items():
+            labels[f"event_{name}" if name in taken else name] = column.variable
+    stacked = xr.apply_ufunc(
+        partial(_figures, binning, label.size),
+        origin.variable,
+        timelines,
         output_core_dims=[["figure", dim]],
         dask="parallelized",
         output_dtypes=[float],
@@ -161,41 +230,60 @@ def _summed(
         for n, (name, declared) in enumerate(FIGURES.items())
         for own in [stacked.isel(figure=n)]
     }
-    labels = {n: c.variable for n, c in windows.coords.items() if set(c.dims) <= {"record"}}
     return xr.Dataset(variables, labels | {dim: label}, windows.attrs)
 
 
-def _of_records(
-    figures: Callable[[Timeline, float], dict[str, Array]],
-    names: list[str],
-    size: int,
-    origin_s: Any,
-    *arrays: Array,
-) -> Array:
-    shape = arrays[0].shape[:-1]
-    out = np.empty((*shape, len(FIGURES), size))
-    for index in np.ndindex(shape):
+def _for_events(timelines: xr.Variable, places: Array, most: int) -> xr.Variable:
+    """Each event's timeline, in chunks of up to about `most` events."""
+    if others := set(timelines.dims) - {"record"}:
+        raise UsageError(f"Events need a result over record alone; select one {others.pop()}.")
+    timelines = timelines.set_dims(["record"])
+    if not timelines.chunks:
+        return xr.Variable("event", timelines.values[places])
+    # Dask's own indexing would make a task of every event.
+    order = np.argsort(places, kind="stable")
+    ranks = np.arange(len(order)) - np.searchsorted(places[order], places[order])
+    firsts = np.flatnonzero(ranks % most == 0)
+    counts = np.diff(firsts, append=len(order))
+    blocks = timelines.data.rechunk(1).blocks[places[order][firsts]]  # xarray's would compute
+    repeated = da.map_blocks(
+        np.repeat, blocks, da.from_array(counts, 1), chunks=(tuple(counts.tolist()),), dtype=object
+    )
+    return xr.Variable("event", repeated[np.argsort(order)])
+
+
+def _timelines(names: list[str], *arrays: Array) -> Array:
+    out = np.empty(arrays[0].shape[:-1], object)
+    for index in np.ndindex(out.shape):
         record = {name: array[index] for name, array in zip(names, arrays, strict=True)}
         for name in ("status", "episode", "episode_peak"):  # `concat` pads with NaN
             record[name] = np.nan_to_num(record[name]).astype(int)
         for name in ("first_beat", "last_beat"):
             record[name] = np.nan_to_num(record[name], nan=-1).astype(int)
         real = slice(first_real(record["status"]), None)
-        timeline = Timeline.of({name: values[real] for name, values in record.items()})
-        own = figures(timeline, float(np.broadcast_to(origin_s, shape)[index]))
+        out[index] = Timeline.of({name: values[real] for name, values in record.items()})
+    return out
+
+
+def _figures(binning: Binning, size: int, origins_s: Array, timelines: Array) -> Array:
+    origins_s, timelines = np.broadcast_arrays(origins_s, timelines)
+    out = np.empty((*timelines.shape, len(FIGURES), size))
+    for index in np.ndindex(timelines.shape):
+        origin_s, timeline = float(origins_s[index]), timelines.item(index)
+        own = binning(timeline, origin_s) if np.isfinite(origin_s) else binning(Timeline.empty(), 0)
         out[index] = [own[name] for name in FIGURES]
     return out
 
 
-def _over_time(edges_s: Array, timeline: Timeline, origin_s: float) -> dict[str, Array]:
-    edges_s = edges_s + origin_s
-    if len(timeline.edges_s) > 1 and (
-        timeline.edges_s[0] < edges_s[0] - 1 or timeline.edges_s[-1] > edges_s[-1] + 1
-    ):
+def _over_time(
+    edges_s: Array, is_whole: bool, timeline: Timeline, origin_s: float
+) -> dict[str, Array]:
+    edges_s, own_s = edges_s + origin_s, timeline.edges_s
+    if is_whole and len(own_s) > 1 and (own_s[0] < edges_s[0] - 1 or own_s[-1] > edges_s[-1] + 1):
         raise UsageError(
             "A record's times lie outside 0 to its duration; compute the result, and drop duration."
         )
-    return timeline.over_time(np.nan_to_num(edges_s))
+    return timeline.over_time(edges_s)
 
 
 def _over_rate(width_bpm: float, n_bands: int, timeline: Timeline, _: float) -> dict[str, Array]:
