@@ -21,7 +21,7 @@ Variants = Mapping[str, Mapping[str, Any]]
 
 
 def _none(causes: Any) -> np.ndarray:
-    return np.zeros(causes.st_t().shape)
+    return np.zeros(causes.st_t.shape)
 
 
 def _one(stretches: Any, _: Any) -> np.ndarray:

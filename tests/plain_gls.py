@@ -224,6 +224,14 @@ def p_value(statistic, cost, n_effective, scored):
     return 1 if n_effective < null._FEWEST_EFFECTIVE else min(16 * tail * np.exp(cost), 1)
 
 
+def p_value_here(found, statistic, cost, scored):
+    """Averaged over q, the measured power of the noise over its true one."""
+    dof, q = 1 / (1 / null._STEADINESS + 1 / scored.dof), np.geomspace(1e-8, 10, 40_000)
+    at_q = np.minimum(16 * np.exp(cost) * stats.chi2.sf(q * statistic, scored.rank), 1)
+    chance = np.trapezoid(at_q * stats.chi2.pdf(q, dof, scale=1 / dof), q)
+    return 1 if found.n_effective < null._FEWEST_EFFECTIVE else chance
+
+
 def reversal_odds(rr_s, usual):
     """Before each beat."""
     return np.where(np.r_[0, np.abs(np.diff(np.log(rr_s)))] > 0.1, 1 / 20, usual)
@@ -305,8 +313,9 @@ def episode(ecg, rr_s, signs):
         phases = np.logaddexp(going_on + np.log(1 - 1 / (n_on + 1)), np.log(onset))
         phases += (np.array([1, -1]) * found.gain[k] - found.loss[k] / 2) / excess
         log_mean = np.logaddexp(log_mean, np.logaddexp(*phases) + np.log(offset))
-    cost = max(found.statistic / excess / 2 - log_mean, np.log(len(signs) / n_on))
-    found.p_value = p_value(found.statistic / excess, cost, found.n_effective, scored)
+    n_places = len(signs) / n_on
+    cost = max(found.statistic / excess / 2 - log_mean - np.log(n_places), 0)
+    found.p_value = min(n_places * p_value_here(found, found.statistic / excess, cost, scored), 1)
     return found
 
 

@@ -186,3 +186,28 @@ def test_a_gate_holds_only_while_its_cause_does_in_any_chunks(method):
     assert set(found.status[abs(middle - 300) < 50]) == {"qrs_alternans"}
     assert "qrs_alternans" not in set(found.status[abs(middle - 300) > 120])
     assert method(ds.chunk(beat=37)).twa.windows().equals(found)
+
+
+@pytest.mark.parametrize(("scatter_uv", "is_found"), [(0, False), (400, True)])
+def test_a_qrs_whose_other_changes_leave_the_t_wave_alone_is_no_cause(scatter_uv, is_found):
+    size_uv = 150 * (-1) ** BEAT + scatter_uv * np.random.default_rng(0).normal(size=len(BEAT))
+    ds = with_shape(plain(), 100 * HANN)
+    assert ds.assign(ecg=ds.ecg + size_uv[:, None] * QRS).twa.gls().record_detected == is_found
+
+
+def test_a_wave_that_drifts_refuses_windows_but_cancels_in_a_long_episode():
+    wave = 10 * np.cos(2 * np.pi * 0.475 * np.arange(600))[:, None] * (SAMPLE_MS > 560)
+    ds = made_beats(600, alternans_uv=16)
+    ds = ds.assign(ecg=ds.ecg + wave)
+    assert statuses(ds.twa.spectral()) == {"outside_st_t"}
+    assert ds.twa.gls().record_amplitude == pytest.approx(16, rel=0.1)
+
+
+def test_bigeminy_that_slips_by_a_beat_is_still_refused():
+    fused = (BEAT + (BEAT >= 100)) % 2 == 1
+    odd = fused & (np.random.default_rng(0).random(len(BEAT)) < 0.2)
+    ds = plain()
+    ds = with_bad(ds.assign(ecg=ds.ecg + 200 * fused[:, None] * HANN), np.flatnonzero(odd))
+    ds = ds.assign(beat_type=("beat", np.where(odd, BeatType.ABNORMAL, BeatType.NORMAL)))
+    assert ds.twa.gls(gates=False).twa.episodes().n_reversals.item() == 1
+    assert statuses(ds.twa.gls()) == {"ectopy"}

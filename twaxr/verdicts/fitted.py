@@ -24,7 +24,8 @@ def from_finder(
     """
     findings, fitted = finder(windows), windows["status"] == WindowStatus.OK
     out |= {name: windows[name].copy() for name in OF_GATES}
-    owner = _owners(findings.episodes, windows)
+    middles = np.array(own_beats(windows["first_beat"], windows["last_beat"]))
+    owner = _owners(findings.episodes, windows, middles)
     p_value = findings.p_value
     for number, found in enumerate(findings.episodes):
         own = owner == number
@@ -33,7 +34,7 @@ def from_finder(
             out["nearest_gate"][own], out["gate_share"][own] = found.gate, found.gate_ratio
         out["claimed_amplitude"][own & found.refused] = found.peak.amplitude_uv
         for run in () if found.refused else episode_windows(label_episodes(own, own)):
-            _mark(out, windows, run, _piece(found, windows, own, run))
+            _mark(out, windows, run, _piece(found, windows, middles, own, run))
             p_value = min(p_value, found.p_value)
     explained = fitted & (out["gate_share"] > 1)
     out["status"] = np.where(explained, out["nearest_gate"], windows["status"])
@@ -41,9 +42,9 @@ def from_finder(
     return p_value
 
 
-def _owners(episodes: list[Found], windows: Mapping[str, Array]) -> Array:
+def _owners(episodes: list[Found], windows: Mapping[str, Array], middles: Array) -> Array:
     """Per window, the episode that has most of the beats that it stands for; or -1."""
-    first, last = own_beats(windows["first_beat"], windows["last_beat"])
+    first, last = middles
     owner, most = np.full(len(first), -1), np.zeros(len(first))
     for number, found in enumerate(episodes):
         start, stop = found.beats.start, found.beats.stop
@@ -57,10 +58,11 @@ def _owners(episodes: list[Found], windows: Mapping[str, Array]) -> Array:
     return owner
 
 
-def _piece(found: Found, windows: Mapping[str, Array], own: Array, run: slice) -> Found:
+def _piece(
+    found: Found, windows: Mapping[str, Array], middles: Array, own: Array, run: slice
+) -> Found:
     """Refused windows cut an episode into pieces, which share its amplitude and its p-value."""
     beats, times_s = [found.beats.start, found.beats.stop - 1], found.times_s.copy()
-    middles = own_beats(windows["first_beat"], windows["last_beat"])
     for end, (at, is_cut) in enumerate(
         [(run.start, own[: run.start].any()), (run.stop - 1, own[run.stop :].any())]
     ):

@@ -1,8 +1,8 @@
 """Where the windows of a record lie, and what a kernel gets of them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
@@ -139,8 +139,27 @@ class Layout:
         return ordinals[whole], starts[whole], stops[whole]
 
 
+class Consecutive:
+    """Consecutive beats of one record, in any form."""
+
+    time_s: Array
+    first_beat: int
+
+    def once(self, function: Callable[[Self], Derived]) -> Derived:
+        """What `function` makes of these beats, kept for the next who asks."""
+        derived = vars(self).setdefault("_derived", {})
+        if function not in derived:
+            derived[function] = function(self)
+        return cast(Derived, derived[function])
+
+    @property
+    def sign(self) -> Array:
+        """1 for even beats and -1 for odd ones. It follows their numbers, not their positions."""
+        return 1 - 2 * ((self.first_beat + np.arange(len(self.time_s))) % 2)
+
+
 @dataclass(frozen=True)
-class Windows:
+class Windows(Consecutive):
     """What a kernel gets: consecutive beats of one record, and the windows among them.
 
     The beats reach as far around the windows as the layout asks, unless the record ends first.
@@ -158,18 +177,6 @@ class Windows:
     starts: Array  # the position at which each window begins
     stops: Array  # and the one after its last beat
     segment: Segment = ST_T
-    _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
-
-    def once(self, function: Callable[["Windows"], Derived]) -> Derived:
-        """What `function` makes of these windows, kept for the next who asks."""
-        if function not in self._derived:
-            self._derived[function] = function(self)
-        return cast(Derived, self._derived[function])
-
-    @property
-    def sign(self) -> Array:
-        """1 for even beats and -1 for odd ones. It follows their numbers, not their positions."""
-        return 1 - 2 * ((self.first_beat + np.arange(len(self.time_s))) % 2)
 
     def batches(self, layout: Layout) -> Iterator["Windows"]:
         """Runs of windows so small that a kernel may copy each window's beats."""

@@ -1,14 +1,13 @@
 """Beats reduced to a few smoothed levels through the cardiac cycle, for `gls` and the gates."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar, cast
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from twaxr.model.schema import SAMPLE_MS, Array, BeatType
 from twaxr.runtime.jit import kernel
-from twaxr.windows.layout import Windows
+from twaxr.windows.layout import Consecutive, Windows
 from twaxr.windows.segment import Segment
 
 P_MS = np.array([-168, -136, -104, -72])
@@ -35,11 +34,9 @@ _TAPS = np.take_along_axis(_WEIGHTS, _FIRSTS[:, None] + np.arange(_N_TAPS), axis
 _PER_LEAD = "values", "usable", "complete", "pq_level"
 _PER_BEAT = {"time_s": np.nan, "rr_s": np.nan, "beat_type": BeatType.NORMAL}
 
-Derived = TypeVar("Derived")
-
 
 @dataclass(frozen=True)
-class Levels:
+class Levels(Consecutive):
     """Consecutive beats of one record. The fields are as in `Windows`."""
 
     values: Array  # (lead, beat, level) in microvolts; 0 unless the beat is `complete`
@@ -53,7 +50,6 @@ class Levels:
     first_beat: int
     offset: int
     segment: Segment
-    _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @staticmethod
     def of(windows: Windows) -> "Levels":
@@ -86,16 +82,10 @@ class Levels:
             self, **arrays, first_beat=self.first_beat + own.start, offset=self.offset + own.start
         )
 
-    def once(self, function: Callable[["Levels"], Derived]) -> Derived:
-        """What `function` makes of these beats, kept for the next who asks."""
-        if function not in self._derived:
-            self._derived[function] = function(self)
-        return cast(Derived, self._derived[function])
-
-    @property
-    def sign(self) -> Array:
-        """1 for even beats and -1 for odd ones."""
-        return 1 - 2 * ((self.first_beat + np.arange(len(self.time_s))) % 2)
+    def spread(self, beats: range, values: Array) -> Array:
+        """The `values` of the `beats` with these numbers, over all that are here; 0 for others."""
+        places = self.first_beat + np.arange(len(self.time_s)) - beats.start
+        return np.asarray(np.pad(values, 1).take(places + 1, mode="clip"))
 
 
 def _levels_of(windows: Windows) -> Levels:

@@ -38,6 +38,12 @@ def test_pools_do_not_depend_on_chunks():
     xr.testing.assert_identical(ds.chunk(beat=701).twa.gls().compute(), ds.twa.gls().compute())
 
 
+@pytest.mark.parametrize("reversals", [(), (1100, 1900)])
+def test_it_scatters_about_its_true_size(reversals):
+    ds = xr.concat([weak(reversals, seed) for seed in range(6)], "record")
+    assert ds.twa.gls().record_amplitude.mean() == pytest.approx(WEAK_UV, rel=0.15)
+
+
 def test_a_pool_passes_over_refused_windows_but_its_episodes_do_not():
     episodes = with_bad(weak(), slice(1400, 1600)).twa.gls().twa.episodes()
     assert episodes.end_s[0] < 0.8 * 1420 < 0.8 * 1580 < episodes.start_s[1]

@@ -154,8 +154,10 @@ def _p_value(evidence: Evidence, fit: Fit, signs: Array, ends: Ends, n_in_record
     parts = np.unique(evidence.part[signs != 0])
     rank, dof = evidence.rank[parts].max(), evidence.dof[parts].sum()
     # However many are as likely, the record has room for so many that share no beat with this one.
-    cost = max(statistic / 2 - mean, math.log(n_in_record / n_beats), 0)
-    return float(null.p_value(statistic, cost, effective_number(fit.gain, signs), rank, dof))
+    n_places = max(n_in_record / n_beats, 1)
+    cost, n_effective = statistic / 2 - mean - math.log(n_places), effective_number(fit.gain, signs)
+    here = null.p_value_in_one_place(statistic, max(cost, 0), float(n_effective), rank, dof)
+    return min(n_places * here, 1)
 
 
 @kernel

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from twaxr.methods.gls.noise import whiten
+from twaxr.methods.gls.noise import Whitened, whiten
 from twaxr.methods.gls.off_shape import off_shape_noise
 from twaxr.methods.gls.scan import ODDS, reversal_odds
-from twaxr.methods.gls.scores import BAND_OF_EPISODES, WIDTHS, score_bumps
+from twaxr.methods.gls.scores import BAND_OF_EPISODES, WIDTHS, Scores, score_bumps
 from twaxr.methods.gls.stretches import MIN_BEATS, Stretches, leads_for
 from twaxr.model.schema import Array
 from twaxr.projections.leads import n_derived
@@ -43,12 +43,11 @@ class Evidence:
     @classmethod
     def of(cls, levels: Levels, beats: range, signs: Array) -> "Evidence":
         """For the beats with these numbers. What alternates along their `signs` is not noise."""
-        before = beats.start - levels.first_beat
-        signs = np.pad(signs, (before, len(levels.time_s) - before - len(signs)))
+        along = levels.spread(beats, signs)
         n_parts, n_leads = -(-len(beats) // _PART_BEATS), len(levels.leads)
         length = -(-len(beats) // n_parts)
         firsts = np.linspace(0, len(beats) - length, n_parts).round().astype(int)
-        starts = firsts + before
+        starts = firsts + beats.start - levels.first_beat
         leads = leads_for(levels, starts, length, MIN_BEATS)
         shape = len(WIDTHS), n_leads - n_derived(levels.leads)
         score, information = np.zeros((2, n_parts, length, *shape), np.float32)
@@ -56,9 +55,7 @@ class Evidence:
         rank, dof = np.zeros((2, n_parts))
         judged, size = np.flatnonzero(leads.any(axis=1)), max(_BATCH_LEADS // n_leads, 1)
         for own in (judged[at : at + size] for at in range(0, len(judged), size)):
-            stretches = Stretches.centred(levels, starts[own], length, leads[own], signs)
-            white = whiten(stretches, levels.leads)
-            scores = score_bumps(stretches, white, BAND_OF_EPISODES)
+            stretches, white, scores = scored_around(levels, starts[own], length, leads[own], along)
             rank[own], dof[own] = np.maximum(scores.noisy.sum(axis=1), 1), scores.dof
             noise = off_shape_noise(stretches, white)[:, None, None, None]
             inside = stretches.of_window[:, None], stretches.beats
@@ -95,3 +92,12 @@ class Evidence:
             np.vecdot(self.information[:, bump], mean**2),
         )
         return Fit(float(statistics[bump]), bump, gain, loss)
+
+
+def scored_around(
+    levels: Levels, starts: Array, length: int, leads: Array, signs: Array
+) -> tuple[Stretches, Whitened, Scores]:
+    """Runs of an episode, each with the noise around it. The arguments are those of `centred`."""
+    stretches = Stretches.centred(levels, starts, length, leads, signs)
+    white = whiten(stretches, levels.leads)
+    return stretches, white, score_bumps(stretches, white, BAND_OF_EPISODES)

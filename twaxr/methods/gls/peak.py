@@ -4,12 +4,12 @@ import numpy as np
 
 from twaxr.methods.gls import null
 from twaxr.methods.gls.episode import Episode
-from twaxr.methods.gls.handover import Handover
-from twaxr.methods.gls.noise import whiten
-from twaxr.methods.gls.scores import BAND_OF_EPISODES, score_bumps
-from twaxr.methods.gls.stretches import Stretches, leads_for
+from twaxr.methods.gls.evidence import scored_around
+from twaxr.methods.gls.search import Series
+from twaxr.methods.gls.stretches import leads_for
 from twaxr.methods.gls.waveform import error_of_peak, estimate
 from twaxr.verdicts.found import Peak
+from twaxr.windows.levels import Levels
 
 _SHORTEST = 64  # beats: about the minute for which clinical alternans must be sustained
 _LONGEST = 1024  # the error of so many beats is under a microvolt, as a rule
@@ -37,28 +37,19 @@ def sustained_run(episode: Episode) -> tuple[slice, float]:
     return run, kept
 
 
-def measure(handed: Handover, episode: Episode) -> Peak | None:
-    """None if too few of its beats are usable."""
+def measure(levels: Levels, episode: Episode) -> Peak | None:
+    """From the `levels` of its beats and those around. None if too few of its beats are usable."""
     run, kept = sustained_run(episode)
     beats, signs = episode.beats[run], episode.signs[None, run]
-    levels = handed.levels(beats)
     start = np.array([beats.start - levels.first_beat])
     leads = leads_for(levels, start, len(beats), _FEWEST_BEATS)
     if not leads.any():
         return None
-    places = levels.first_beat + np.arange(len(levels.time_s)) - episode.beats.start
-    along = np.pad(episode.signs, 1).take(places + 1, mode="clip")
-    stretches = Stretches.centred(levels, start, len(beats), leads, along)
-    white = whiten(stretches, levels.leads)
-    scores = score_bumps(stretches, white, BAND_OF_EPISODES)
-    score, information = (
-        scores.score[0, stretches.beats[0]],
-        scores.information[0, stretches.beats[0]],
-    )
-    statistics = np.tensordot(signs, score, 1) ** 2 / (information.sum(axis=0) + 1e-12)
-    waveform, errors_at = estimate(
-        stretches, white, scores, statistics.sum(axis=2).argmax(1), signs
-    )
+    along = levels.spread(episode.beats, episode.signs)
+    stretches, white, scores = scored_around(levels, start, len(beats), leads, along)
+    places = stretches.of_window, stretches.beats[:, 0], len(beats)
+    _, bump, _, _ = Series(scores.score, scores.information, *places).fit(signs)
+    waveform, errors_at = estimate(stretches, white, scores, bump, signs)
     samples = np.nan_to_num(np.abs(waveform[0])).argmax(axis=1)
     errors = np.array([errors_at(sample[None])[0, lead] for lead, sample in enumerate(samples)])
     errors[np.nanargmax(np.abs(waveform[0]).max(axis=1))] = error_of_peak(waveform, errors_at)[0]

@@ -1,7 +1,7 @@
 """A record's episodes. Windows and pools propose them, and each is then judged on its own beats."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,7 +40,8 @@ def find_episodes(
     rows = handed.rows[fitted]
     rank, dof = (float(np.median(rows[name])) for name in ("rank", "dof"))
     limit = limit_uv(rows["sensitivity"], rank, dof, alpha, int(handed.covered.sum()))
-    return Findings(handed.parts[0].leads, _joined(found), search.least_p_value, limit)
+    least_p_value = min((episode.p_value for episode in search.failed), default=1)
+    return Findings(handed.parts[0].leads, _joined(found), least_p_value, limit)
 
 
 @dataclass
@@ -50,7 +51,7 @@ class _Search:
     handed: Handover
     step: int
     alpha: float
-    least_p_value: float = 1  # of what was not significant
+    failed: list[Episode] = field(default_factory=list)
 
     def episodes(self, p_values: Array) -> Iterator[Episode]:
         free = [self.handed.beats]
@@ -58,7 +59,7 @@ class _Search:
         for candidate in from_windows(self.handed, p_values, WORTH_A_FIT):
             beats = candidate.beats
             room = max(free, key=lambda own: len(_common(own, beats)))
-            fresh = all(2 * len(_common(own, beats)) < len(beats) for own in tried)
+            fresh = not any(_mostly_in(beats, own) for own in tried)
             if fresh and 4 * len(inside := _common(room, beats)) > 3 * len(beats):
                 signs = candidate.signs[inside.start - beats.start :][: len(inside)]
                 episode = self._fit(Candidate(inside.start, signs, candidate.p_value), room)
@@ -70,16 +71,21 @@ class _Search:
         while free:
             pool = from_pool(self.handed, self.step, room := free.pop())
             episode = self._fit(pool, room) if pool and pool.p_value < WORTH_A_FIT else None
-            # Beats that have been tested get no second chance.
-            if episode and episode.p_value <= self.alpha and episode.beats not in tried:
+            if episode and episode.p_value <= self.alpha:
                 free += _beside(episode.beats, room)
                 yield episode
 
     def _fit(self, candidate: Candidate, room: range) -> Episode | None:
-        episode = fit_episode(self.handed, candidate, room)
-        if episode and episode.p_value > self.alpha:
-            self.least_p_value = min(self.least_p_value, episode.p_value)
+        """Each fit learns the noise anew, so its p-value pays for earlier fits of its beats."""
+        if episode := fit_episode(self.handed, candidate, room):
+            n_tries = 1 + sum(_mostly_in(episode.beats, own.beats) for own in self.failed)
+            episode = replace(episode, p_value=min(n_tries * episode.p_value, 1))
+            self.failed += [episode] if episode.p_value > self.alpha else []
         return episode
+
+
+def _mostly_in(beats: range, others: range) -> bool:
+    return 2 * len(_common(beats, others)) >= len(beats)
 
 
 def _common(a: range, b: range) -> range:
@@ -92,11 +98,11 @@ def _beside(beats: range, room: range) -> list[range]:
 
 def _judged(handed: Handover, episode: Episode, gates: bool) -> Found | None:
     """With its amplitude, and the gates' answer."""
-    peak = measure(handed, episode)
+    levels, signs = handed.levels(episode.beats), episode.signs
+    peak = measure(levels, episode)
     # Without noise, as in a simulation, rounding alone would be significant.
     if peak is None or peak.amplitude_uv <= RESOLUTION_UV:
         return None
-    levels, signs = handed.levels(episode.beats), episode.signs
     start = episode.beats.start - levels.first_beat
     gate, ratio = WindowStatus.OK, np.nan
     if gates:

@@ -70,7 +70,7 @@ def search(
     length. `free_costs` are those of free signs, of an onset in them, and of an offset.
     """
     rows, starts, length = places
-    series, units = _Series(score, information, rows, starts, length), np.arange(length)
+    series, units = Series(score, information, rows, starts, length), np.arange(length)
     run = series.best_run(runs)
     signs = 1.0 * ((runs.firsts[run, None] <= units) & (units < runs.stops[run, None]))
     of_run, bump_of_run, gain, loss = series.fit(signs)
@@ -90,7 +90,9 @@ def search(
 
 
 @dataclass(frozen=True)
-class _Series:
+class Series:
+    """Equally long runs of units, each in one of the `rows` from one of the `starts` on."""
+
     score: Array
     information: Array
     rows: Array

@@ -1,5 +1,7 @@
 """How much alternation in the ST-T each other cause could explain, in microvolts."""
 
+from functools import cached_property
+
 import numpy as np
 
 from twaxr.model.schema import RESOLUTION_UV, SAMPLE_MS, Array, WindowStatus
@@ -40,11 +42,11 @@ def explanation(controls: Controls, lead_amplitude: Array, detected: Array) -> R
     causes = Causes(controls, detected)
     amplitude, at_stake = _at_stake(lead_amplitude, detected)
     # A fit can read more than the ST-T holds, if the rest of the beat alternates too.
-    amplitude = np.fmin(amplitude, (causes.st_t() * at_stake).max(axis=1))
-    sway, of_qrs = causes.sway(), np.maximum(causes.qrs(), causes.scaling())
+    amplitude = np.fmin(amplitude, (causes.st_t * at_stake).max(axis=1))
+    sway, scaling = causes.sway(), causes.scaling()
     # Breathing also sways the baseline and changes the QRS.
-    slight = (causes.qrs_drift() > 0) & (causes.qrs_change() < _MOST_BY_BREATHING)
-    of_breath = np.maximum(sway * causes.sways_every_four(), causes.scaling() * slight)
+    slight = (causes.qrs_drift() > 0) & (causes.qrs_change < _MOST_BY_BREATHING)
+    of_breath = np.maximum(sway * causes.sways_every_four(), scaling * slight)
     # Motion, though, tells against any lead that carries half as much.
     carrying = MARGIN * lead_amplitude >= np.fmax.reduce(lead_amplitude, axis=1, keepdims=True)
     outside = causes.outside()
@@ -53,7 +55,7 @@ def explanation(controls: Controls, lead_amplitude: Array, detected: Array) -> R
         WindowStatus.RR_ALTERNANS: causes.intervals(),
         WindowStatus.BREATHING: np.maximum(causes.harmonic(), of_breath),
         WindowStatus.BASELINE_SWAY: sway,
-        WindowStatus.QRS_ALTERNANS: of_qrs,
+        WindowStatus.QRS_ALTERNANS: np.maximum(causes.qrs(), scaling),
         WindowStatus.OUTSIDE_ST_T: outside,
     }
     return _ratios(bounds, amplitude, at_stake)
@@ -101,10 +103,12 @@ class Causes:
         self._t_end_ms = st_t.t_end_ms(rr_ms / 1000)
         self._before_qrs = np.maximum(rr_ms - st_t.NEXT_QRS_MARGIN_MS, LATE_MS[1]) >= LATE_MS
         self._in_st_t = self._before_qrs & (self._t_end_ms >= LATE_MS)
+        self._t_wave = _largest(self._level[..., LATE] * self._in_st_t)
         self._after_last_t = self._t_end_ms - rr_ms <= P_MS
         after_t = (_LONG_QT * self._t_end_ms < LATE_MS) & (self._rr_ms + SAMPLE_MS[0] > LATE_MS)
         self._outside = np.concatenate([self._after_last_t, after_t], axis=2)
 
+    @cached_property
     def st_t(self) -> Array:
         """The alternation of the ST-T itself, measured as that of the control signals is."""
         return _largest(self._alternation[..., LATE] * self._in_st_t)
@@ -138,7 +142,7 @@ class Causes:
         # The levels err together, so several are no surer than the best one.
         error = 1 / np.sqrt(np.max(weight * sine**2, axis=2) + 1e-30)
         wave, own = size[..., None] * sine[..., LATE], self._alternation[..., LATE]
-        explained = np.maximum(self.st_t() - _largest((own - wave) * self._in_st_t), 0)
+        explained = np.maximum(self.st_t - _largest((own - wave) * self._in_st_t), 0)
         explained = np.where(self._detected, explained, np.abs(size))
         seen = self._alternation[..., SLOW] * self._outside
         misfit = seen - size[..., None] * sine * self._outside
@@ -148,7 +152,7 @@ class Causes:
 
     def pq_wave(self) -> Array:
         """The size of a wave that moves the PQ level so far."""
-        moved = np.maximum(np.maximum(self._sure, self._drift)[..., PQ] - self._spilt()[..., -1], 0)
+        moved = np.maximum(np.maximum(self._sure, self._drift)[..., PQ] - self._spilt[..., -1], 0)
         # One place sees a part of the wave. At fast rates, though, true alternans reaches the PQ.
         clear = (self._rr_ms + PQ_MS > _LONG_QT * self._t_end_ms)[..., 0]
         return np.asarray(moved / np.where(clear, _LEAST_SEEN, 1))
@@ -157,22 +161,28 @@ class Causes:
         """Motion and stray P waves fall on the ST-T no more than on the rest of the cycle."""
         places, with_pq = np.r_[SLOW, PQ], np.dstack([self._outside, self._rr_ms > 0])
         sure = np.maximum(self._sure_together(places, with_pq), self._drift[..., places] * with_pq)
-        return _largest(np.maximum(sure - self._spilt(), 0))
+        return _largest(np.maximum(sure - self._spilt, 0))
 
     def qrs(self) -> Array:
-        """A QRS that changes its area changes that of the T wave by as much."""
+        """A QRS that changes its area changes that of the T wave by as much.
+
+        It would pass on its other changes too, so the ST-T can be no surer than the QRS is.
+        """
         sure = self._sure_together(np.r_[QRS], np.ones((1, 1, len(QRS_MS)))).any(axis=(1, 2))
-        area = np.abs(self._alternation[..., QRS]).sum(axis=2) * (QRS_MS[1] - QRS_MS[0])
-        return np.asarray(area.max(axis=1) / _T_WIDTH_MS * sure)[:, None]
+        size = np.abs(self._alternation[..., QRS])
+        area = size.sum(axis=2).max(axis=1) * (QRS_MS[1] - QRS_MS[0])
+        n_errors = np.max(size / self._error[..., QRS], axis=(1, 2))
+        as_sure = n_errors[:, None] * _largest(self._error[..., LATE] * self._in_st_t)
+        return np.asarray(np.minimum((area / _T_WIDTH_MS * sure)[:, None], as_sure))
 
     def scaling(self) -> Array:
         """Breathing near half the heart rate scales the T wave about as much as the QRS.
 
         The QRS may lie where the breath passes through zero, but not for long, so its drift tells.
         """
-        t_wave = _largest(self._level[..., LATE] * self._in_st_t)
-        return np.asarray(_SCALED * self.qrs_change() * t_wave)
+        return np.asarray(_SCALED * self.qrs_change * self._t_wave)
 
+    @cached_property
     def qrs_change(self) -> Array:
         """The share of its size by which the QRS alternates, or at most drifts."""
         change = np.maximum(self._sure, np.sqrt(2) * self._drift)[..., QRS_SIZE]
@@ -191,8 +201,8 @@ class Causes:
         alternates = self._detected | (_largest(sure) > 0)
         # Even strokes have a harmonic if they move the T wave to and fro. Uneven ones have a
         # larger one, but if the QRS has the cycle, it shows that harmonic to the other gates.
-        size, t_wave = _largest(cycle), _largest(self._level[..., LATE] * self._in_st_t)
-        of_moving = np.minimum(size / (2 * t_wave + RESOLUTION_UV), _HARMONIC)
+        size = _largest(cycle)
+        of_moving = np.minimum(size / (2 * self._t_wave + RESOLUTION_UV), _HARMONIC)
         share = np.where(self._cycle[..., QRS].max(axis=(1, 2))[:, None] > 0, of_moving, _HARMONIC)
         return np.asarray(share * size * (alternates & ~elsewhere))
 
@@ -205,6 +215,7 @@ class Causes:
         counts = together & self._is_episode
         return np.asarray(np.maximum(self._sure[..., places] * wanted, size * counts))
 
+    @cached_property
     def _spilt(self) -> Array:
         """At the slow levels and the PQ: a recorder's coupling follows a wave by the opposite."""
         own = self._alternation[..., LATE] * self._in_st_t

@@ -7,9 +7,10 @@ import numpy as np
 
 from twaxr.model.schema import RESOLUTION_UV, Array
 from twaxr.runtime.jit import kernel
+from twaxr.verdicts.gates import surroundings
 from twaxr.verdicts.gates.rhythm import conducted
 from twaxr.verdicts.gates.surroundings import Surroundings
-from twaxr.windows.levels import PQ, QRS, QRS_MS, Levels, P
+from twaxr.windows.levels import PQ, QRS, QRS_MS, SLOW, Levels, P
 
 # The signals are the `Levels`, but that the PQ's is taken before baseline removal; then these two.
 QRS_SIZE, RR = PQ + 1, PQ + 2
@@ -53,6 +54,10 @@ class Controls:
             levels, start + firsts, np.pad(emphasis, (0, _SPAN + 2))[places] * inside, True
         )
         runs = _with_cycle(np.add.reduceat(sums, firsts.searchsorted(turns)))
+        # A wave that drifts changes its sign within half of the beats that show the drift, so it
+        # cancels in a longer run. The QRS drifts around a zero crossing too, and keeps its say.
+        kept = np.minimum(surroundings.SPAN / 2 / np.diff(turns, append=len(emphasis)), 1)
+        runs[:, :, _DRIFT, np.r_[SLOW, PQ]] *= kept[:, None, None]
         return cls(runs.sum(axis=0, keepdims=True), is_episode=True)
 
     @property

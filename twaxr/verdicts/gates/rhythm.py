@@ -19,16 +19,16 @@ def conducted(levels: Levels) -> Array:
     return np.asarray(np.isin(levels.beat_type, _CONDUCTED) & levels.complete)
 
 
-def ectopic_shares(levels: Levels, starts: Array, stops: Array) -> tuple[Array, ...]:
-    """Per span, the shares of early beats, of odd ones that keep to a parity, and of all ectopics.
+def ectopic_shares(levels: Levels, sign: Array, starts: Array, stops: Array) -> tuple[Array, ...]:
+    """Per span, the shares of early beats, of odd ones that keep to a `sign`, and of all ectopics.
 
     A beat of another shape that is on time is often noise or breathing, and is just left out.
-    Such beats count only as far as they keep to one parity, as fusion beats in bigeminy do.
+    Such beats count only as far as they keep to one phase, as fusion beats in bigeminy do.
     """
     ectopic = np.isin(levels.beat_type, (BeatType.PREMATURE, BeatType.ABNORMAL))
     on_time = np.abs(levels.rr_s / np.append(levels.rr_s[1:], np.nan) - 1) < _OFF_PACE
     punctual = on_time & (levels.beat_type == BeatType.ABNORMAL)
-    counted = np.array([ectopic & ~punctual, punctual * levels.sign, ectopic])
+    counted = np.array([ectopic & ~punctual, punctual * sign, ectopic])
     early, lopsided, every = count_between(counted, starts, stops).T / (stops - starts)
     return early, np.abs(lopsided), every
 

@@ -60,7 +60,7 @@ def gated(
     span_s = windows.time_s[stops - 1] - windows.time_s[starts]
     slow = span_s >= _SHORTEST_RR_FOR_P_S * (stops - 1 - starts)
     uneven *= (uneven > 1) & ~(slow[own] & (p_wave >= _LEAST_P_WAVE_UV))
-    early, lopsided, ectopic = (share[own] for share in ectopic_shares(levels, starts, stops))
+    early, lopsided, ectopic = np.array(ectopic_shares(levels, levels.sign, starts, stops))[:, own]
     most_ectopic = _MOST_ECTOPIC if emphasis is None else _MOST_ECTOPIC_IF_FOLLOWED
     of_ectopy = early / most_ectopic + lopsided / _MOST_ECTOPIC
 
@@ -89,12 +89,14 @@ def gate_of_episode(
     The episode's beats begin at the position `start`, and count with their signed `emphasis`.
     """
     controls = Controls.of_episode(levels, start, emphasis)
-    if not controls.known[0, np.nanargmax(lead_amplitude)]:
-        return WindowStatus.ECTOPY, 2  # as in bigeminy, no beats alternate in a row
-    # Where odd beats on time keep to one parity, others like them have passed for normal.
-    early, lopsided, ectopic = ectopic_shares(levels, *np.array([[start], [start + len(emphasis)]]))
+    # Where odd beats on time keep to one of its phases, others like them have passed for normal.
+    span, sign = np.array([[start], [start + len(emphasis)]]), levels.sign
+    sign[start : start + len(emphasis)][np.signbit(emphasis)] *= -1
+    early, lopsided, ectopic = ectopic_shares(levels, sign, *span)
     errors = lopsided * np.sqrt(len(emphasis) / np.maximum(ectopic - early, 1e-9))
     of_ectopy = np.minimum(errors / _LOPSIDED, lopsided / _FEWEST_ODD)
+    # As in bigeminy, hardly any beats may alternate in a row. No control signal is then known.
+    of_ectopy[~controls.known[:, np.nanargmax(lead_amplitude)]] = np.inf
     ratios = explanation(controls, lead_amplitude[None], np.array([True]))
     nearest, ratio = nearest_cause({WindowStatus.ECTOPY: of_ectopy} | ratios)
     return WindowStatus(nearest[0]), float(ratio[0])
