@@ -33,6 +33,7 @@ _HOMES = {  # of all but the methods
     "open_store": "store.read",
     "project": "projections.project",
     "read": "ingestion.memory",
+    "read_events": "io.events.reader",
     "review": "jobs.review",
     "reviewed": "verdicts.decisions",
     "save": "output.saving",
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from twaxr.ingestion.arrays import from_array as from_array
     from twaxr.ingestion.files import ingest as ingest
     from twaxr.ingestion.memory import read as read
+    from twaxr.io.events.reader import read_events as read_events
     from twaxr.io.physionet.cache import fetch as fetch
     from twaxr.jobs.analysis import analyze as analyze
     from twaxr.jobs.report import write_report as write_report

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -145,3 +147,42 @@ def test_the_papers_study_gives_its_table_and_figures(annotated, tmp_path):
     assert (ours[1:], published[1:3]) == (["2", "1", "100.0%", "50.0%"], ["392", "148"])
     drawn = sorted(path.name for path in tmp_path.rglob("*.png"))
     assert (len(drawn), drawn[0][-6:], drawn[1]) == (2, "_X.png", "ischaemia_regression.png")
+
+
+def test_events_count_by_their_kind_and_without_a_lead_in_each_of_the_records():
+    rows = [("a", 0, 50, "st", None, -200), ("b", 0, 50, "ST", None, 300)]
+    rows += [
+        ("a", 100, 150, "T", "I", 500),
+        ("a", 200, 250, "rtst", "I", 1),
+        ("b", 0, 9, "VT", None, 1),
+    ]
+    rows += [("b", 500, 600, "T", None, np.nan)]  # trigeminy
+    events = pd.DataFrame(rows, columns=["record", "start_s", "end_s", "kind", "lead", "value"])
+    found = pd.DataFrame(
+        {"record": ["a"], "lead": "II", "start_s": 9, "end_s": 30, "amplitude_uv": 50}
+    )
+    beats = BEATS.assign(has_lead=(("record", "lead"), [[True, True], [False, True]]))
+    episodes = relate_to_ischaemia(events, found, beats).ischaemic_episodes.fillna(0)
+    assert episodes[["record", "lead", "st_deviation_uv", "alternans_uv"]].values.tolist() == [
+        ["a", "I", 200, 0], ["a", "I", 0, 0], ["a", "II", 200, 50], ["b", "II", 300, 0],
+    ]  # fmt: skip
+    assert relate_to_ischaemia(events, found, beats, per_lead=False).overlap.i[0] == 3
+
+
+def test_the_episodes_may_come_from_a_table_and_names_stay_text(annotated, tmp_path):
+    shutil.copytree(annotated / "0", tmp_path / "in/=1+1")
+    (name,) = twaxr.read_events(tmp_path / "in").record.unique()
+    table = tmp_path / "episodes.csv"
+
+    def run(row):
+        table.write_text(f"record;start_s;end_s;kind;value\n{row}\n")
+        arguments = ["ischaemia", tmp_path / "in", "-o", tmp_path / "out", "--events", table]
+        return CliRunner().invoke(app, [*map(str, arguments), "--no-gates"])
+
+    assert "line 2: the record 'x'" in run("x;1:10;2:50;st;-400").output
+    assert "no event of kind ST or T" in run(f"{name};1:10;2:50;VT;").output
+    assert not (tmp_path / "out").exists()
+    lines = run(f"'{name};1:10;2:50;st;-400").stdout.splitlines()
+    assert lines[1].split() == ["episodes", "2", "1", "100.0%", "50.0%"]
+    for own in ("records", "ischaemic_episodes", "alternans_episodes"):
+        assert set(pd.read_csv(tmp_path / f"out/ischaemia_{own}.csv").record) == {f"'{name}"}

@@ -49,6 +49,10 @@ def ischaemia(
     any_lead: Annotated[
         bool, Option("--any-lead", help="Take the leads together. Default: each on its own.")
     ] = False,
+    events: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A table of the ST and T episodes, in place of annotations."),
+    ] = None,
     st_t_annotator: Annotated[
         str, Option(metavar="EXT", help="The annotation files with the ST and T episodes.")
     ] = "atr",
@@ -74,6 +78,7 @@ def ischaemia(
             parameters=parse_settings([*["gates=false"] * no_gates, *(settings or ())]),
             as_published=as_published,
             figures=figures,
+            events=events,
             st_t_annotator=st_t_annotator,
             first_signal=first_signal,
             per_lead=not any_lead,

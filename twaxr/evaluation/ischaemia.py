@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from twaxr.evaluation.annotations import ischaemic
 from twaxr.evaluation.comparisons import compare_means, regress
 from twaxr.evaluation.inputs import SPAN, checked_table, per_record, require_known
 from twaxr.evaluation.intervals import Figures, share_of
 from twaxr.evaluation.spans import NO_ROWS, covered, overlaps, rows_by, spans_of, union
+from twaxr.io.events.event import Event
 from twaxr.model.errors import UsageError, require_flag, require_fraction
 from twaxr.model.schema import Array
 
@@ -67,7 +69,8 @@ def relate_to_ischaemia(
     Parameters
     ----------
     st_t_episodes : pandas.DataFrame
-        From `read_st_t_episodes`.
+        From `read_st_t_episodes`, or from `twaxr.read_events`. Of such events, those of kind ST or
+        T count if they have a lead or a value, and without a lead in each of their record's.
     episodes : pandas.DataFrame
         `record`, `lead`, `start_s`, `end_s` and `amplitude_uv`. If there are also the columns
         `rms_amplitude_uv` and `max_amplitude_uv`, the groups are compared on the first and the
@@ -87,12 +90,16 @@ def relate_to_ischaemia(
     require_fraction("confidence", confidence)
     keys = ["record", "lead"] if per_lead else ["record"]
     needed = [*keys[1:], *SPAN]
+    if not isinstance(beats, xr.Dataset) or "time" not in beats or "record" not in beats.dims:
+        raise UsageError("beats must be a Dataset of records, as twaxr.open_store gives.")
+    columns = set(st_t_episodes) if isinstance(st_t_episodes, pd.DataFrame) else set()
+    if set(Event._fields) <= columns and "deviation_uv" not in columns:
+        st_t_episodes = ischaemic(st_t_episodes)
+        st_t_episodes = _in_each_lead(st_t_episodes, beats) if per_lead else st_t_episodes
     st_t = checked_table("st_t_episodes", st_t_episodes, [*needed, "deviation_uv"], _READER)
     found = checked_table("episodes", episodes, [*needed, "amplitude_uv"], "result.twa.episodes()")
     if "kind" not in st_t:
         raise UsageError(f"st_t_episodes needs the column kind, as {_READER} gives.")
-    if not isinstance(beats, xr.Dataset) or "time" not in beats or "record" not in beats.dims:
-        raise UsageError("beats must be a Dataset of records, as twaxr.open_store gives.")
     names = pd.Index(beats["record"].values.astype(str))
     for name, table in {"st_t_episodes": st_t, "episodes": found}.items():
         for dim in keys:
@@ -107,11 +114,11 @@ def relate_to_ischaemia(
     ischaemic_rows, beat_rows, associated = [], [], np.zeros(len(found), bool)
     for key in sorted(in_st_t | in_found):
         own_st_t, rows = st_t.iloc[in_st_t.get(key, NO_ROWS)], in_found.get(key, NO_ROWS)
-        ischaemic, alternating = union(spans_of(own_st_t)), spans_of(found)[rows]
-        associated[rows] = (overlaps(alternating, ischaemic) >= 0).any(axis=1)
-        for row in _ischaemic(ischaemic, own_st_t, found.iloc[rows], time_s[key[0]]):
+        marked, alternating = union(spans_of(own_st_t)), spans_of(found)[rows]
+        associated[rows] = (overlaps(alternating, marked) >= 0).any(axis=1)
+        for row in _ischaemic(marked, own_st_t, found.iloc[rows], time_s[key[0]]):
             ischaemic_rows.append((key[0], key[1] if per_lead else None, *row))
-        i, a = (covered(time_s[key[0]], spans) for spans in (ischaemic, alternating))
+        i, a = (covered(time_s[key[0]], spans) for spans in (marked, alternating))
         beat_rows.append((key[0], i.sum(), a.sum(), np.sum(i & a), np.sum(i & a)))
 
     ischaemia = pd.DataFrame(ischaemic_rows, columns=list(_ISCHAEMIC)).astype(_ISCHAEMIC)
@@ -139,6 +146,18 @@ def relate_to_ischaemia(
     records = records.join(by_episodes.astype(int), on="record")
     summaries = pd.DataFrame(overlap), pd.DataFrame(groups), pd.DataFrame([line])
     return IschaemiaTables(*summaries, ischaemia, found, records)
+
+
+def _in_each_lead(events: pd.DataFrame, beats: xr.Dataset) -> pd.DataFrame:
+    """An event without a lead becomes one for each lead of its record."""
+    if not (lacking := events["lead"].isna()).any():
+        return events
+    require_known("st_t_episodes", events["record"], beats["record"].values, "record", "beats")
+    present = beats.get("has_lead", xr.DataArray(True)).broadcast_like(beats["record"])
+    pairs = present.broadcast_like(beats["lead"]).to_series()
+    leads = pairs.index[pairs == 1].to_frame(index=False)
+    spread = events[lacking].drop(columns="lead").merge(leads, on="record")
+    return pd.concat([events[~lacking], spread])
 
 
 def _ischaemic(

@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twaxr.evaluation.annotations import st_t_episodes
+from twaxr.evaluation.annotations import ischaemic
 from twaxr.evaluation.ischaemia import IschaemiaTables, relate_to_ischaemia
 from twaxr.ingestion.files import fill_store
 from twaxr.ingestion.record_job import Settings
+from twaxr.io.archives import unpacked
+from twaxr.io.events.event import as_table
+from twaxr.io.events.reader import read_events
+from twaxr.io.events.recordings import recording_events
 from twaxr.io.recording import Request
+from twaxr.io.sheets import FORMULA
 from twaxr.io.sources import PathLike, Sources, find_records
 from twaxr.methods.parameters import Method, Parameters, checked_methods
 from twaxr.methods.registry import Function, find_method
@@ -44,6 +49,7 @@ def ischaemia_study(
     parameters: Parameters | None = None,
     as_published: bool = False,
     figures: bool = False,
+    events: PathLike | None = None,
     st_t_annotator: str = "atr",
     first_signal: int = 0,
     per_lead: bool = True,
@@ -60,7 +66,7 @@ def ischaemia_study(
     Parameters
     ----------
     sources : path or iterable of paths
-        A copy of the European ST-T Database, or other WFDB records annotated like it.
+        A copy of the European ST-T or the Long-Term ST Database, or other annotated records.
     out : path
         The folder to write into. A store that is there already is reused.
     method : str or callable, default "demodulation"
@@ -73,6 +79,9 @@ def ischaemia_study(
     figures : bool, default False
         Draw its Figure 2 into `out`, and its Figure 3 for each lead with alternans into
         ``ischaemia_figures``. This needs Matplotlib.
+    events : path, optional
+        A table of the episodes, as `twaxr.read_events` reads it, in the place of annotations. Those
+        of kind ST or T count if they have a lead or a `value`, which is the deviation.
     st_t_annotator : str, default "atr"
         The extension of the files that hold the ST and T episodes.
     first_signal : {0, 1}, default 0
@@ -109,7 +118,10 @@ def ischaemia_study(
     if not overwrite and any(map(Path.exists, files)):
         raise UsageError(f"{out} holds a study already; choose another, or pass --overwrite.")
 
-    st_t, failed = _annotated(records, st_t_annotator, first_signal)
+    if events is None:
+        st_t, failed = _annotated(records, st_t_annotator, first_signal)
+    else:
+        st_t, failed = _listed(records, events), {}
     store, found = Location.of(folder / _STORE), {}
     with running(workers, None, progress):
         annotated = {name: records[name] for name in st_t}
@@ -123,7 +135,7 @@ def ischaemia_study(
                 found[name] = pd.concat(map(_episodes, results))
                 verdict = pd.concat(map(records_table, results))
                 for result in results if figures else ():
-                    _draw_record(folder / _FIGURES, beats, result, st_t[name])
+                    _draw_record(folder / _FIGURES, beats, result, ischaemic(st_t[name]))
                 if (verdict["status"] != "ok").all():
                     failed[name] = "inconclusive", verdict["reason"].iloc[0]
                 advance(1)
@@ -141,7 +153,7 @@ def ischaemia_study(
         rows.loc[name, ["status", "reason"]] = status, reason
     tables = replace(tables, records=rows.reset_index())
     for name, file in zip(_FILES, files, strict=True):
-        getattr(tables, name).to_csv(file, index=False, float_format="%.8g")
+        _without_formulas(getattr(tables, name)).to_csv(file, index=False, float_format="%.8g")
     if figures:
         ax = against_st_deviation(tables.ischaemic_episodes, ax=new_axes())
         ax.figure.savefig(folder / _REGRESSION)  # type: ignore[union-attr]
@@ -151,21 +163,45 @@ def ischaemia_study(
 def _annotated(
     records: dict[str, Path], annotator: str, first_signal: int
 ) -> tuple[dict[str, pd.DataFrame], dict[str, tuple[str, str]]]:
-    """Each record's episodes, and the status and reason of those that cannot be read."""
+    """Each record's events, and the status and reason of those that cannot be read."""
     st_t, failed = {}, {}
     for name, path in records.items():
         try:
-            st_t[name] = st_t_episodes(name, path, annotator, first_signal)
+            with unpacked(path) as file:
+                own = recording_events(name, file, [annotator], first_signal, Request())
+            st_t[name] = as_table(own)
         except (RecordError, OSError) as error:
             failed[name] = "error", str(error)
     if not st_t:
         raise _none_left("read", failed)
-    if not any(map(len, st_t.values())):
+    if not any(len(ischaemic(own)) for own in st_t.values()):
         raise UsageError(
             f"The .{annotator} files mark no ST or T episode; name records annotated as the "
-            "European ST-T Database is, or set --st-t-annotator."
+            "European ST-T Database is, or set --st-t-annotator or --events."
         )
     return st_t, failed
+
+
+def _listed(records: dict[str, Path], table: PathLike) -> dict[str, pd.DataFrame]:
+    """Each record's events. One without a row had none."""
+    events = read_events(table, records=records)
+    if not len(ischaemic(events)):
+        raise UsageError(
+            f"{table} has no event of kind ST or T with a lead or a value; fill in those columns."
+        )
+    each = dict(list(events.groupby("record")))
+    return {name: each.get(name, events[:0]) for name in records}
+
+
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet must show the name of a record or lead, and not run it."""
+    texts = [name for name, column in table.items() if column.dtype.kind == "O"]
+    return table.assign(
+        **{
+            str(name): table[name].map(lambda t: f"'{t}" if FORMULA.match(t) else t, "ignore")
+            for name in texts
+        }
+    )
 
 
 def _none_left(what: str, failed: dict[str, tuple[str, str]]) -> UsageError:

@@ -48,7 +48,8 @@ def with_st_level(
         A method's result for them. Unless a lead is selected, that with the most alternans is
         drawn. A beat-to-beat method shows its RMS series and its threshold.
     st_t_episodes : pandas.DataFrame, optional
-        From `twaxr.evaluation.read_st_t_episodes`. Those of the record and lead are shaded.
+        From `twaxr.evaluation.read_st_t_episodes`. Those of the record are shaded, unless they are
+        of another lead.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The three panels are children of it.
 
@@ -90,7 +91,8 @@ def with_st_level(
     middle.plot(table.index / unit_s, table["st"], color=COLOURS["even"])
     middle.set_ylabel("ST level (µV)")
     if st_t_episodes is not None:
-        rows = st_t_episodes[(st_t_episodes["record"] == record) & (st_t_episodes["lead"] == lead)]
+        rows = st_t_episodes[st_t_episodes["record"] == record]
+        rows = rows[rows["lead"].isna() | (rows["lead"] == lead)]
         _shade(
             middle, rows[["start_s", "end_s"]].to_numpy() / unit_s, "refused", "annotated ischaemia"
         )
