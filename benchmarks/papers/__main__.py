@@ -1,13 +1,14 @@
 """Rerun the five papers' experiments, and print the figures beside the published ones.
 
-Needs TWAXR_DATA to name a folder with PhysioNet's qtdb, nstdb and twadb.
+Needs TWAXR_DATA to name a folder with PhysioNet's qtdb, nstdb and twadb. The ischaemia study needs
+the stretches that its own file describes.
 """
 
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.papers import comparison, laguna, martinez, monasterio, rojo, run_times
+from benchmarks.papers import comparison, ischaemia, laguna, martinez, monasterio, rojo, run_times
 
 EXPERIMENTS = {
     "martinez": martinez,
@@ -16,6 +17,7 @@ EXPERIMENTS = {
     "rojo": rojo,
     "monasterio": monasterio,
     "run-times": run_times,
+    "ischaemia": ischaemia,
 }
 
 
