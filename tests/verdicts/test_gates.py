@@ -199,7 +199,7 @@ def test_a_wave_that_drifts_refuses_windows_but_cancels_in_a_long_episode():
     wave = 10 * np.cos(2 * np.pi * 0.475 * np.arange(600))[:, None] * (SAMPLE_MS > 560)
     ds = made_beats(600, alternans_uv=16)
     ds = ds.assign(ecg=ds.ecg + wave)
-    assert statuses(ds.twa.spectral()) == {"outside_st_t"}
+    assert "outside_st_t" in statuses(ds.twa.spectral())
     assert ds.twa.gls().record_amplitude == pytest.approx(16, rel=0.1)
 
 

@@ -40,7 +40,7 @@ def test_pools_do_not_depend_on_chunks():
 
 @pytest.mark.parametrize("reversals", [(), (1100, 1900)])
 def test_it_scatters_about_its_true_size(reversals):
-    ds = xr.concat([weak(reversals, seed) for seed in range(6)], "record")
+    ds = xr.concat([weak(reversals, seed) for seed in range(12)], "record")
     assert ds.twa.gls().record_amplitude.mean() == pytest.approx(WEAK_UV, rel=0.15)
 
 
