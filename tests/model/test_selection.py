@@ -1,5 +1,7 @@
 """Choosing beats, and ordinary xarray between two steps."""
 
+import datetime
+
 import dask
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 import twaxr
 from tests.helpers import made_beats, one, quick, refuse_to_compute, with_bad
 from twaxr.methods.registry import METHODS
+from twaxr.model.dataset import standardise
 
 
 def two_records():
@@ -134,3 +137,72 @@ def test_results_can_be_joined_masked_and_reordered():
 def test_a_result_that_lost_something_says_what(change, words):
     with pytest.raises(twaxr.UsageError, match=words):
         change(two_records().twa.gls()).twa.records()
+
+
+def at_clock(*starts_s):
+    return two_records().assign(
+        clock_start=("record", np.array(starts_s, float)), duration=("record", [320, 240])
+    )
+
+
+@pytest.mark.parametrize(
+    ("times", "spans_s"),
+    [
+        (("23:59:00", "00:01"), [(60, 180), (0, 40)]),
+        ((datetime.time(23, 59), None), [(60, 320), (0, 240)]),
+        ((None, "0:02:00"), [(0, 240), (0, 100)]),
+        ((xr.DataArray(["23:59:00", "00:01:00"], dims="record"), "200s"), [(60, 200), (40, 200)]),
+    ],
+)
+def test_with_a_clock_times_are_of_the_day(times, spans_s):
+    time_s = at_clock(86280, 20).twa.between(*times).time
+    found = np.column_stack([time_s.min("beat"), time_s.max("beat")])
+    np.testing.assert_allclose(found, spans_s, atol=0.81)
+
+
+def test_two_times_of_day_select_every_day():
+    ds = made_beats(60, rr_s=3600.0).assign(clock_start=("record", [12 * 3600.0]))
+    hours = ds.twa.between("22:30", "01:30").time.dropna("beat") / 3600
+    assert hours.values.tolist() == [[11, 12, 13, 35, 36, 37, 59]]
+
+
+def test_without_a_clock_they_are_elapsed_or_refused():
+    ds = two_records()
+    xr.testing.assert_identical(ds.twa.between("0:01:00", "0:02:00"), ds.twa.between(60, 120))
+    for time in ("10:37:30", "10:37", datetime.time(10, 37), "2020-01-01 10:37:30"):
+        with pytest.raises(twaxr.UsageError, match="clock=True"):
+            ds.twa.between(time)
+    with pytest.raises(twaxr.UsageError, match="no file states"):
+        at_clock(np.nan, np.nan).twa.between("10:37:30")
+
+
+def test_a_result_says_how_its_beats_were_chosen():
+    ds = two_records()
+    assert "selections" not in ds.twa.gls().attrs
+    weights = ds.twa.between(0, 99).twa.project("pca", window=None).weights
+    chosen = ds.twa.between(xr.DataArray([100, 110], dims="record")).twa.trim().twa.mix(weights)
+    between, trim, mix = chosen.twa.spectral().attrs["selections"].splitlines()
+    assert "(100 s in made0, 110 s in made1) to the end" in between
+    assert trim.startswith("trim: ")
+    assert "the leads L0, L1 were mixed into 0, 1" in mix
+    assert "project with pca" in mix
+    assert "from 0 s to 99 s" in mix
+
+
+@given(st.sets(st.integers(0, 199)), st.sampled_from([None, 33]))
+def test_a_change_of_class_takes_effect_both_ways(numbers, chunk):
+    ds = made_beats().chunk(beat=chunk) if chunk else made_beats()
+    ectopic, noisy = ds.beat.isin(list(numbers)), ds.beat % 7 == 0
+    ds = ds.assign(usable=ds.usable & ~noisy, rejection=8 * noisy)
+    marked = ds.assign(beat_type=xr.where(ectopic, 3, 1))
+    assert (standardise(marked).usable == ~ectopic & ~noisy).all()
+    graded = marked.assign(usable=ds.usable & ~ectopic, rejection=ds.rejection | 3 * ectopic)
+    assert (standardise(graded.assign(beat_type=1)).usable == ~noisy).all()
+
+
+def test_a_change_of_class_in_a_store_takes_effect(store):
+    changed = store.assign(beat_type=store.beat_type.where(store.beat % 10 != 0, 3))
+    before, after = (ds.twa.gls().usable_fraction.values for ds in (store, changed))
+    np.testing.assert_allclose(after, 0.9 * before, atol=0.03)
+    with pytest.raises(twaxr.UsageError, match="beat_type must hold numbers"):
+        store.assign(beat_type="V").twa.gls()

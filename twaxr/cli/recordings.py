@@ -9,11 +9,14 @@ import twaxr
 from twaxr.cli.shared import (
     Annotator,
     Baseline,
+    Clock,
+    Corrections,
     Leads,
     Overwrite,
     Rate,
     Scheduler,
     Species,
+    Table,
     Units,
     Workers,
     errors_in_words,
@@ -31,6 +34,9 @@ def ingest(
     fs: Rate = None,
     units: Units = None,
     species: Species = None,
+    table: Table = None,
+    corrections: Corrections = None,
+    clock: Clock = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
@@ -39,6 +45,7 @@ def ingest(
     with errors_in_words():
         from twaxr.ingestion.files import fill_store
         from twaxr.ingestion.record_job import Settings
+        from twaxr.ingestion.study import Study
         from twaxr.io.recording import Request
         from twaxr.io.sources import find_records
         from twaxr.output.terminal import print_store
@@ -46,10 +53,12 @@ def ingest(
         from twaxr.store.location import Location
         from twaxr.store.read import open_all_records
 
-        settings = Settings.checked(Request.checked(leads, fs, units, species), annotator, baseline)
-        records, place = find_records(sources, progress=True), Location.of(store)
+        request = Request.checked(leads, fs, units, species)
+        settings = Settings.checked(request, annotator, baseline, clock)
+        study, place = Study.loaded(table, corrections), Location.of(store)
+        records = find_records(sources, True, settings.annotator, study.files)
         with running(workers, scheduler, announce=True):
-            entries = fill_store(records, place, settings, overwrite, progress=True)
+            entries = fill_store(records, place, settings, overwrite, progress=True, study=study)
         print_store(open_all_records(place), store)
     raise typer.Exit(int(any(entry["error"] for entry in entries.values())))
 

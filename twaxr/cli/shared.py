@@ -13,7 +13,10 @@ from twaxr.model.errors import printable
 
 Annotator = Annotated[
     str | None,
-    Option(metavar="EXT", help="Take the beats from these annotation files. Default: detect them."),
+    Option(
+        metavar="EXT",
+        help="Take the beats from these files, such as atr or beats.csv. Default: detect them.",
+    ),
 ]
 Baseline = Annotated[
     str | None,
@@ -34,6 +37,19 @@ Units = Annotated[
 ]
 Species = Annotated[
     str | None, Option(metavar="NAME", help="human (the default), dog, rabbit or mouse.")
+]
+Table = Annotated[
+    str | None, Option(metavar="FILE", help="A clinical table: a column record, and any others.")
+]
+Corrections = Annotated[
+    str | None,
+    Option(
+        metavar="FILE",
+        help="A table of record, start_s, end_s, label (exclude, normal, ectopic), perhaps lead.",
+    ),
+]
+Clock = Annotated[
+    bool, Option("--clock", help="Keep the time of day at which each begins, never the date.")
 ]
 Workers = Annotated[int | None, Option(metavar="N", help="Cores to use. Default: all.")]
 Scheduler = Annotated[

@@ -14,16 +14,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from twaxr.ingestion.record_job import Settings, ingest_record, inspect_record
+from twaxr.ingestion.study import Study, report_clocks
 from twaxr.io.archives import archive_of
+from twaxr.io.clinical import report_unmatched
 from twaxr.io.recording import Request
+from twaxr.io.sheets import SheetLike
 from twaxr.io.sources import PathLike, Sources, find_records
 from twaxr.model.errors import StoreError, UsageError
 from twaxr.runtime.cluster import active_client
 from twaxr.runtime.progress import progress_bar
 from twaxr.runtime.workers import executor, expect, n_processes, offload, running
-from twaxr.store.catalogue import Catalogue, Entry
+from twaxr.store.catalogue import Catalogue, Entry, entries_of
 from twaxr.store.chunks import erase_record
-from twaxr.store.layout import check_format, clear_store, is_store, is_vacant
+from twaxr.store.kept import kept_table
+from twaxr.store.layout import check_format, clear_store, is_published, is_store, is_vacant
 from twaxr.store.location import Location
 from twaxr.store.lock import locked
 from twaxr.store.reach import require_on_workers
@@ -47,6 +51,9 @@ def ingest(
     fs: float | None = None,
     units: str | None = None,
     species: str | None = None,
+    table: SheetLike | None = None,
+    corrections: SheetLike | None = None,
+    clock: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -65,8 +72,8 @@ def ingest(
     store : path or URL
         The Zarr store to build or extend: a folder, or an object store such as ``s3://...``.
     annotator : str, optional
-        The extension of annotation files with beat marks, such as ``"atr"``. By default the
-        beats are detected.
+        The extension of annotation files with beat marks, such as ``"atr"``, or ``"beats.csv"`` for
+        a table. By default the beats are detected.
     baseline : {"spline", "median", "none"}, default "spline"
         Remove a cubic spline through the PQ segments, one through medians of 700 ms, or nothing.
     leads : str or sequence of str, optional
@@ -78,6 +85,15 @@ def ingest(
         It overrides a stated unit that fits no ECG.
     species : {"human", "dog", "rabbit", "mouse"}, default "human"
         An animal's ECG is slowed down until it looks like a human one; see docs/formats.md.
+    table : path or pandas.DataFrame, optional
+        A clinical table with a column `record`. Its other columns become coordinates over record.
+        It is kept, and each row replaces any earlier one of its record; see docs/study-inputs.md.
+    corrections : path or pandas.DataFrame, optional
+        A table with `record`, `start_s`, `end_s`, `label` and perhaps `lead`. A label is exclude,
+        normal or ectopic. They replace any earlier ones of these records, and are kept beside the
+        stored beats, which do not change. `open_store` and `analyze` apply them.
+    clock : bool, default False
+        Keep the time of day at which each recording begins, as `clock_start`. No date is kept.
     workers : int, optional
         Cores to use; by default all. An active Dask client is used instead.
     scheduler : str, optional
@@ -95,7 +111,7 @@ def ingest(
     Raises
     ------
     twaxr.UsageError
-        If a parameter is wrong or a source holds no recording.
+        If a parameter or a line of a table is wrong, or a source holds no recording.
     twaxr.StoreError
         If `store` is something else, or holds a record of the same name from other files or
         settings.
@@ -105,10 +121,16 @@ def ingest(
     UserWarning
         If some records cannot be read. The others are done, and `error` gives the reasons.
     """
-    settings = Settings.checked(Request.checked(leads, fs, units, species), annotator, baseline)
-    records = find_records(sources, progress)
+    request = Request.checked(leads, fs, units, species)
+    settings, study = (
+        Settings.checked(request, annotator, baseline, clock),
+        Study.loaded(table, corrections),
+    )
+    records = find_records(sources, progress, settings.annotator, study.files)
     with running(workers, scheduler, progress):
-        entries = fill_store(records, Location.of(store), settings, overwrite, progress)
+        entries = fill_store(
+            records, Location.of(store), settings, overwrite, progress, study=study
+        )
     if failures := failures_of(entries):
         warnings.warn(failures, stacklevel=2)
     from twaxr.store.read import open_store  # see jobs.analysis for why so late
@@ -130,26 +152,45 @@ def fill_store(
     progress: bool,
     results: Sequence[Path] = (),
     meanwhile: Callable[[], None] | None = None,
+    study: Study = Study(),  # noqa: B008 - frozen
+    out: Location | None = None,
 ) -> dict[str, Entry]:
     """Bring `records` into the store, and return their entries.
 
     `results` are files that describe the store, and must not outlive it. `meanwhile` is
-    called if other processes do the reading.
+    called if other processes do the reading. The `study`'s corrections are kept in `out`, if given.
     """
     store.require_writable()
     if not is_vacant(store) and not (overwrite and is_store(store)):
         check_format(store)  # refuses what is someone else's, before a lock is put there
     require_on_workers(archive_of(file) or file for file in records.values())
     entries = inspect_records(records, settings)
+    held = (
+        entries_of(_opened(store))
+        if study.is_given and not overwrite and is_published(store)
+        else {}
+    )
+    known = {n: held.get(n, e) if e["error"] else held.get(n, {}) | e for n, e in entries.items()}
+    checked = study.checked(held | known, store, *filter(None, [out]))
     with locked(store):
         require_on_workers([store])
         if overwrite:
             _discard(store, results, entries)
         catalogue = Catalogue(store, _opened)
-        if new := {n: entry for n, entry in entries.items() if _is_new(n, entry, catalogue)}:
+        new = {n: entry for n, entry in entries.items() if _is_new(n, entry, catalogue)}
+        checked.keep_table(store, {*catalogue.entries, *entries})
+        checked.keep_corrections(out or store, entries)
+        report_unmatched(kept_table(store), catalogue.entries | entries)
+        report_clocks(entries)
+        for name in entries.keys() - new:  # its header tells, so its beats need not be read again
+            if "clock_start" in entries[name]:
+                catalogue.entries[name]["clock_start"] = entries[name]["clock_start"]
+        if new:
             _make_room(catalogue, new)
             readable = {name: records[name] for name, entry in new.items() if not entry["error"]}
             _ingest_all(readable, catalogue, settings, progress, meanwhile)
+        elif settings.clock or checked.table is not None:
+            catalogue.commit()
     return {n: entry if entry["error"] else catalogue.entries[n] for n, entry in entries.items()}
 
 

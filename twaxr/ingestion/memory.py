@@ -12,13 +12,19 @@ from dask.system import CPU_COUNT
 
 from twaxr.ingestion.files import failures_of
 from twaxr.ingestion.record_job import Settings, inspect_record, stream_record
+from twaxr.ingestion.study import Study, report_clocks
+from twaxr.io.clinical import report_unmatched
+from twaxr.io.corrections import report_idle
 from twaxr.io.leads import in_clinical_order
 from twaxr.io.recording import Request
+from twaxr.io.sheets import SheetLike
 from twaxr.io.sources import Sources, find_records
 from twaxr.model.blocks import Block, blank_block
+from twaxr.model.corrections import Corrections
 from twaxr.model.errors import UsageError, require_number
 from twaxr.model.schema import BEAT_VARIABLES, SAMPLE_MS, coordinates
 from twaxr.store.catalogue import Entry
+from twaxr.store.kept import corrected, with_table
 from twaxr.store.read import as_dataset
 
 _BEATS_PER_S = 1.5  # the size is judged from the headers, before any beat is found
@@ -34,13 +40,16 @@ def read(
     fs: float | None = None,
     units: str | None = None,
     species: str | None = None,
+    table: "SheetLike | None" = None,
+    corrections: "SheetLike | None" = None,
+    clock: bool = False,
     max_gb: float = 2,
 ) -> xr.Dataset:
     """Read recordings into aligned beats in memory, with no store to name.
 
     Parameters
     ----------
-    sources, annotator, baseline, leads, fs, units, species
+    sources, annotator, baseline, leads, fs, units, species, table, corrections, clock
         As in `ingest`.
     max_gb : float, default 2
         The most that the beats may take, reckoned at 90 bpm: two days of 12 leads fit. Reading
@@ -62,9 +71,14 @@ def read(
         If some records cannot be read. `error` gives the reasons.
     """
     require_number("max_gb", max_gb, 0)
-    settings = Settings.checked(Request.checked(leads, fs, units, species), annotator, baseline)
-    records = find_records(sources, False)
+    request = Request.checked(leads, fs, units, species)
+    settings, study = (
+        Settings.checked(request, annotator, baseline, clock),
+        Study.loaded(table, corrections),
+    )
+    records = find_records(sources, False, settings.annotator, study.files)
     entries = {name: inspect_record(file, settings) for name, file in records.items()}
+    checked = study.checked(entries)
     names = in_clinical_order(lead for entry in entries.values() for lead in entry["leads"])
     longest_s = np.fmax.reduce([entry["duration"] for entry in entries.values()], initial=0)
     n_beats = longest_s * _BEATS_PER_S * settings.request.time_scale
@@ -84,7 +98,12 @@ def read(
         raise UsageError(failures_of(entries))
     if failures := failures_of(entries):
         warnings.warn(failures, stacklevel=2)
-    return in_memory(entries, {name: blocks for name, (_, blocks) in found.items()}, names)
+    ds = in_memory(entries, {name: blocks for name, (_, blocks) in found.items()}, names)
+    rows, changes = checked.table or {}, Corrections(checked.corrections or ())
+    report_clocks(entries)
+    report_unmatched(rows, entries)
+    report_idle(changes.idle(ds))
+    return corrected(with_table(ds, rows), changes)
 
 
 def in_memory(

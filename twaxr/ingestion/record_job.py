@@ -1,6 +1,7 @@
 """What a worker does with one record: inspect its header, or stream it into the store."""
 
 import hashlib
+import re
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import dataclass, replace
@@ -15,11 +16,12 @@ from twaxr.beats.stream import stream_beats
 from twaxr.beats.survey import Survey
 from twaxr.io.archives import unpacked
 from twaxr.io.formats import open_recording
+from twaxr.io.marks import MARKS_SUFFIXES, read_marks_table
 from twaxr.io.recording import Marks, Recording, Request
 from twaxr.io.sources import as_text
 from twaxr.io.wfdb.marks import marks_path, read_marks
 from twaxr.model.blocks import Block
-from twaxr.model.errors import RecordError, StoreError, UsageError, require_choice
+from twaxr.model.errors import RecordError, StoreError, UsageError, require_choice, require_flag
 from twaxr.runtime.blas import single_threaded_blas
 from twaxr.runtime.memory import reusing_memory
 from twaxr.store.catalogue import Entry, new_entry
@@ -35,6 +37,7 @@ class Settings:
     request: Request
     annotator: str
     baseline: str
+    clock: bool = False
 
     @classmethod
     def checked(
@@ -42,13 +45,17 @@ class Settings:
         request: Request,
         annotator: str | None = None,
         baseline: str | None = None,
+        clock: bool = False,
     ) -> "Settings":
         """Settings from a user's arguments."""
         require_choice("baseline", baseline := baseline or "spline", BASELINES)
         extension = (annotator or "").removeprefix(".")
-        if annotator is not None and not extension.replace("_", "").replace("-", "").isalnum():
-            raise UsageError(f"annotator must be a file extension such as atr; got {annotator!r}.")
-        return cls(request, extension, baseline)
+        if annotator is not None and not re.fullmatch(r"[\w-]+(\.[\w-]+)*", extension):
+            raise UsageError(
+                f"annotator must be a file extension such as atr or beats.csv; got {annotator!r}."
+            )
+        require_flag("clock", clock)
+        return cls(request, extension, baseline, clock)
 
 
 def inspect_record(file: Path, settings: Settings) -> Entry:
@@ -63,6 +70,8 @@ def inspect_record(file: Path, settings: Settings) -> Entry:
         with unpacked(file) as file:
             recording = open_recording(file, replace(settings.request, sketch=True))
             marks = [marks_path(file, settings.annotator)] if settings.annotator else []
+            if marks and marks[0].suffix.lower() in MARKS_SUFFIXES:
+                read_marks_table(marks[0], recording)  # a slip must show before anything changes
             states = [_state_of(own) for own in (*recording.files, *marks)]
     except Exception as error:
         return entry | {"error": _in_words(error)}
@@ -126,7 +135,8 @@ def _facts(recording: Recording, settings: Settings, remarks: Sequence[str] = ()
     present = {lead.casefold() for lead in recording.leads}
     absent = [lead for lead in settings.request.leads if lead.casefold() not in present]
     notes = *recording.notes, *(f"It has no lead {lead}." for lead in absent), *remarks
-    return {
+    return ({"clock_start": recording.clock_start_s} if settings.clock else {}) | {
+        "is_estimate": recording.n_sketched is not None,
         "leads": recording.leads,
         "source_fs": recording.fs,
         "duration": recording.duration_s,
@@ -135,6 +145,8 @@ def _facts(recording: Recording, settings: Settings, remarks: Sequence[str] = ()
 
 
 def _marks(file: Path, recording: Recording, annotator: str) -> Marks | None:
+    if annotator and (path := marks_path(file, annotator)).suffix.lower() in MARKS_SUFFIXES:
+        return read_marks_table(path, recording)
     marks = read_marks(file, annotator, recording.fs) if annotator else None
     if marks and not np.any((marks.time_s >= 0) & (marks.time_s <= recording.duration_s)):
         raise RecordError(

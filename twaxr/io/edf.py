@@ -12,13 +12,14 @@ import numpy as np
 
 from twaxr.io import limits
 from twaxr.io.channels import Channel, choose_leads, listed, recording_of, truncation
+from twaxr.io.daytime import time_of_day
 from twaxr.io.digits import unpack
 from twaxr.io.joining import with_gaps
 from twaxr.io.leads import canonical_lead
 from twaxr.io.recording import Recording, Request
 from twaxr.io.units import decode
 from twaxr.model.errors import RecordError
-from twaxr.model.schema import Array
+from twaxr.model.schema import DAY_S, Array
 
 MAGIC = (b"0       ", b"0\0\0\0\0\0\0\0", b"\xffBIOSEMI")
 
@@ -53,9 +54,9 @@ class _Records:
         fmt = str(8 * self.sample_bytes)
         return [unpack(file.take(places + self.edges[s], axis=0).ravel(), fmt) for s in signals]
 
-    def onsets_s(self, signal: int) -> Array:
+    def onsets_s(self, signal: int, count: int | None = None) -> Array:
         """From the time stamps with which the annotations of each record begin."""
-        onsets_s = np.empty(self.count)
+        onsets_s = np.empty(count or self.count)
         with self.path.open("rb") as file:
             for record in range(len(onsets_s)):
                 sample = record * self.edges[-1] + self.edges[signal]
@@ -85,9 +86,9 @@ def open_edf(path: Path, request: Request) -> Recording:
         notes.append(f"Its header states {claimed:.0f} data records; all {records.count} are read.")
     notes += [f"Left out for an empty range: {listed(unscaled)}."] * bool(unscaled)
     whole = recording_of(channels, records.count * record_s, records.read, request, [path], notes)
-    if head[193:197] != b"DF+D":
-        return whole
-    return with_gaps(whole, _runs(records, signals, record_s, whole.fs))
+    if head[193:197] == b"DF+D":
+        whole = with_gaps(whole, _runs(records, signals, record_s, whole.fs))
+    return replace(whole, clock_start_s=_clock_start_s(head, records, signals))
 
 
 def has_signals(path: Path) -> bool:
@@ -146,6 +147,14 @@ def _runs(
     firsts = np.append(0, 1 + np.flatnonzero(late_s > tolerance_s))
     limits.require_at_most("gaps", len(firsts) - 1, limits.MAX_GAPS)
     return [(onsets_s[first] - onsets_s[0], round(first * record_s * fs)) for first in firsts]
+
+
+def _clock_start_s(head: bytes, records: _Records, signals: list[dict[str, bytes]]) -> float:
+    """In EDF+, the first data record may begin later than the header's whole second."""
+    start_s = time_of_day(re.sub(r"[.-]", ":", _text(head[176:184]).replace(" ", "0")))
+    stamped = [index for index, signal in enumerate(signals) if _is_annotation(signal)]
+    onset_s = np.nan_to_num(records.onsets_s(stamped[0], 1)[0]) if stamped else 0
+    return float(start_s + onset_s) % DAY_S
 
 
 def _is_annotation(signal: dict[str, bytes]) -> bool:

@@ -34,6 +34,7 @@ READERS: dict[str, Reader] = {
     ".acq": acq.open_acq,
     **{suffix: partial(open_table, opener) for suffix, opener in TABLES.items()},
 }
+_OWN_TABLES = b"record,method,", b"record,start_s,"  # whatever columns a study has added
 
 
 def open_recording(path: Path, request: Request) -> Recording:
@@ -63,6 +64,8 @@ def is_recording(path: Path) -> bool:
     try:
         if suffix not in READERS:
             return bool(unread.resting_format(_start_of(path)))
+        if _start_of(path).startswith(_OWN_TABLES):
+            return False
         reader = _reader(path)
         if reader is edf.open_edf:
             return edf.has_signals(path)

@@ -1,6 +1,7 @@
 """ISHNE Holter files (Badilini 1998). The fields that name the patient are never parsed."""
 
 import struct
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from twaxr.io import limits
 from twaxr.io.channels import Channel, recording_of
+from twaxr.io.daytime import after_midnight
 from twaxr.io.digits import read_packed, with_missing
 from twaxr.io.recording import Marks, Recording, Request
 from twaxr.model.errors import RecordError
@@ -55,7 +57,8 @@ def open_ishne(path: Path, request: Request) -> Recording:
         for number, code, step in zip(range(1, n_leads + 1), codes, steps_nv, strict=False)
     ]
     read = partial(_read, path, offset, n_leads)
-    return recording_of(channels, held / fs, read, request, [path], notes)
+    whole = recording_of(channels, held / fs, read, request, [path], notes)
+    return replace(whole, clock_start_s=after_midnight(*struct.unpack_from("<3h", head, 150)))
 
 
 def has_marks(path: Path) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import nan
 from pathlib import Path
 
 from twaxr.io import limits
@@ -72,6 +73,7 @@ class Recording:
     doubtful: tuple[str, ...] = ()  # the leads whose names do not prove them so
     stated_uv: tuple[float, ...] = ()  # the units that the file states
     n_sketched: int | None = None  # the samples that can be read, if not all
+    clock_start_s: float = nan  # the time of day at its first sample
 
     def __post_init__(self) -> None:
         limits.require_rate(self.fs)

@@ -5,11 +5,12 @@ import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from twaxr.io import archives
 from twaxr.io.formats import FORMATS, READERS, is_recording, may_be_recording
+from twaxr.io.marks import MARKS_SUFFIXES, seems_marks
 from twaxr.io.physionet import cache as physionet
 from twaxr.io.wfdb.header import beside, files_named
 from twaxr.model.errors import RecordError, UsageError
@@ -31,8 +32,12 @@ def as_paths(sources: Sources) -> list[PathLike]:
     return paths
 
 
-def find_records(sources: Sources, progress: bool = False) -> dict[str, Path]:
+def find_records(
+    sources: Sources, progress: bool = False, annotator: str = "", sheets: Collection[Path] = ()
+) -> dict[str, Path]:
     """The main file of every record in `sources`, by record name.
+
+    The files of the `annotator` are none, and nor are the `sheets`.
 
     A name is the path below its source folder, without the extension. Records that would share
     one are told apart by the folders above them, or else by their extensions.
@@ -43,6 +48,7 @@ def find_records(sources: Sources, progress: bool = False) -> dict[str, Path]:
         root, files, searched = _files_of(source, progress)
         # A file that is named alone is read whatever it seems to be. A shell's * names many.
         if len(listed) > 1 or searched:
+            files = [file for file in files if not _is_among(file, sheets)]
             found = _recordings(files)
         else:
             found = (files[0].suffix.lower() == ".zip" and _members(files[0])) or files
@@ -52,6 +58,9 @@ def find_records(sources: Sources, progress: bool = False) -> dict[str, Path]:
             depths.setdefault(file, len(file.relative_to(root).parts))
         unused = {*files} - {*found} - {*map(archives.archive_of, found)}
         passed_over += [f for f in unused if f.suffix.lower() in _NOTED or not searched]
+    marks = _marks_among({*depths, *passed_over}, depths, annotator)
+    depths = {file: depth for file, depth in depths.items() if file not in marks}
+    passed_over = [file for file in (*passed_over, *marks) if not (annotator and file in marks)]
     if not depths:
         raise _nothing_in(", ".join(map(str, listed[:_MOST_NAMED])))
     parts = _parts_of(list(depths))
@@ -124,6 +133,28 @@ def _recordings(files: list[Path]) -> list[Path]:
     packed = [f for f in files if f.suffix.lower() in archives.SUFFIXES]
     packed = [f for f in packed if len(files) == 1 or not f.with_suffix("").exists()]
     return sorted([*plain, *(member for file in packed for member in _members(file))])
+
+
+def _is_among(file: Path, sheets: Collection[Path]) -> bool:
+    return any(file.name == own.name and file.resolve() == own.resolve() for own in sheets)
+
+
+def _marks_among(files: set[Path], recordings: Collection[Path], annotator: str) -> set[Path]:
+    """The tables of beat marks, such as 100.beats.csv beside 100.edf."""
+    bare = {file: _folded(archives.without_gz(file)) for file in files}
+    stems = Counter(
+        stem for file in recordings for stem in (bare[file], bare[file].with_suffix(""))
+    )
+
+    def is_marks(file: Path, own: Path) -> bool:
+        if "." in annotator and own.name.endswith(f".{annotator.casefold()}"):
+            return True
+        if own.suffix == f".{annotator.casefold()}":
+            return stems[own.with_suffix("")] > (file in recordings)
+        is_beside = own.with_suffix("").suffix and stems[own.with_suffix("").with_suffix("")]
+        return bool(is_beside) and seems_marks(file)
+
+    return {f for f, own in bare.items() if own.suffix in MARKS_SUFFIXES and is_marks(f, own)}
 
 
 def _members(packed: Path) -> list[Path]:

@@ -9,11 +9,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from twaxr.ingestion.files import fill_store
 from twaxr.ingestion.record_job import Settings
+from twaxr.ingestion.study import Study
+from twaxr.io.clinical import column_names
 from twaxr.io.recording import Request
+from twaxr.io.sheets import SheetLike
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
 from twaxr.model.errors import UsageError
 from twaxr.output.files import KEPT_DECISIONS, RESULT_FILES, STORE_NAME, check_output
@@ -24,12 +27,13 @@ from twaxr.store.reach import require_on_workers
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
     from twaxr.methods.parameters import Choice, Method, Parameters
 
 
 def analyze(
-    sources: Sources,
+    sources: Sources | xr.Dataset | xr.DataArray,
     out: PathLike,
     *,
     method: Choice = "gls",
@@ -44,6 +48,9 @@ def analyze(
     fs: float | None = None,
     units: str | None = None,
     species: str | None = None,
+    table: SheetLike | None = None,
+    corrections: SheetLike | None = None,
+    clock: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
@@ -58,8 +65,9 @@ def analyze(
 
     Parameters
     ----------
-    sources : path or iterable of paths
-        As in `ingest`, or one store, which is used where it lies, at a URL too.
+    sources : path, iterable of paths, or xarray.Dataset
+        As in `ingest`, or one store, which is used where it lies, at a URL too. Any Dataset of
+        beats, selected or changed as you like, is first written to beats.zarr.
     out : path
         The folder to write into.
     method : str, callable or a sequence of them, default "gls"
@@ -74,12 +82,15 @@ def analyze(
         method that has them, or under a method's name for it alone, which takes precedence.
     config : path, optional
         A TOML file of the same form. The arguments above take precedence over it.
-    annotator, baseline, leads, fs, units, species, workers, scheduler
+    annotator, baseline, leads, fs, units, species, table, clock, workers, scheduler
         As in `ingest`.
+    corrections : path or pandas.DataFrame, optional
+        As in `ingest`, but kept in `out`, where every later analysis applies them again.
     report : bool, default True
         Write report.html too.
     overwrite : bool, default False
-        Replace the results and the store of an earlier run in `out`.
+        Replace the results and the store of an earlier run in `out`. Its table, corrections and
+        decisions stay.
     progress : bool, default False
         Show progress bars if standard error is a terminal.
 
@@ -91,7 +102,8 @@ def analyze(
     Raises
     ------
     twaxr.UsageError
-        If a parameter is wrong, a source holds no recording, or `out` already holds results.
+        If a parameter or a line of a table is wrong, a source holds no recording, or `out` already
+        holds results.
     twaxr.StoreError
         If the store cannot be read or extended.
     """
@@ -112,28 +124,67 @@ def analyze(
 
     if given or config is not None or not (isinstance(method, str) and method == "gls"):
         methods()  # a slip must show before anything is replaced, or read for hours
-    settings = Settings.checked(Request.checked(leads, fs, units, species), annotator, baseline)
-    paths, out = as_paths(sources), _output_folder(out)
-    check_output(out, overwrite)
-    given_store = _store_among(
-        paths, for_ingest=bool(annotator or baseline or fs or units or species)
+    request = Request.checked(leads, fs, units, species)
+    settings, out = Settings.checked(request, annotator, baseline, clock), _output_folder(out)
+    study, for_ingest = (
+        Study.loaded(table, corrections),
+        annotator or baseline or fs or units or species,
     )
-    records = {} if given_store else find_records(paths, progress)
-    with running(workers, scheduler, progress), locked(Location.of(out)):
+    if study.table is not None:
+        from twaxr.jobs.judging import require_other_names
+
+        require_other_names(column_names(study.table), methods())
+    check_output(out, overwrite)
+    beats = given_store = None
+    records: dict[str, Path] = {}
+    if hasattr(sources, "dims"):
+        beats = _checked_beats(sources, methods(), settings, bool(for_ingest))
+    elif not (
+        given_store := _store_among(paths := as_paths(cast(Sources, sources)), bool(for_ingest))
+    ):
+        records = find_records(paths, progress, settings.annotator, study.files)
+    with running(workers, scheduler, progress), locked(folder := Location.of(out)):
         if (out / KEPT_DECISIONS).exists():
             from twaxr.output.kept import kept_decisions
 
             kept_decisions(out)  # a fault in them must show now, too
-        if given_store:
-            require_on_workers([given_store])
-            store, entries = given_store, None
+        store, entries = given_store or folder / STORE_NAME, None
+        results = [out / name for name in RESULT_FILES[::-1]]
+        if beats is not None:
+            from twaxr.ingestion.datasets import store_dataset
+
+            store_dataset(beats, store, study, overwrite, results)
+        elif given_store:
+            from twaxr.jobs.judging import keep_for_store
+
+            require_on_workers([store])
+            keep_for_store(study, store, out, request.leads, clock)
         else:
-            store, results = Location.of(out / STORE_NAME), [out / n for n in RESULT_FILES[::-1]]
-            entries = fill_store(records, store, settings, overwrite, progress, results, rehearse)
+            entries = fill_store(
+                records, store, settings, overwrite, progress, results, rehearse, study, folder
+            )
         from twaxr.jobs.judging import judge_store
 
-        leads = settings.request.leads
-        return judge_store(store, entries, leads, methods(), out, report, progress)
+        return judge_store(store, entries, request.leads, methods(), out, report, progress)
+
+
+def _checked_beats(
+    given: Any, methods: dict[str, Method], settings: Settings, for_ingest: bool
+) -> xr.Dataset:
+    from twaxr.ingestion.aligned import as_beats
+    from twaxr.jobs.judging import require_leads
+    from twaxr.model.dataset import require_beats
+
+    require_beats(ds := as_beats(given))
+    if for_ingest or (settings.clock and "clock_start" not in ds):
+        raise UsageError(
+            "A Dataset has its beats already; give annotator, baseline, fs, units, species and "
+            "clock to twaxr.read or twaxr.ingest."
+        )
+    require_leads(ds, settings.request.leads)
+    for method in methods.values():  # which may need a part of the beat that was not given
+        method(ds.isel(record=slice(1)) if "record" in ds.dims else ds)
+    return ds
 
 
 def _output_folder(out: PathLike) -> Path:

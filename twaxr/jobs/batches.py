@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from twaxr.io.corrections import report_idle
 from twaxr.jobs.streaming import bulky, stream_results
 from twaxr.methods.parameters import Method
+from twaxr.model.corrections import Correction, Corrections
 from twaxr.model.schema import Array
 from twaxr.output.writer import result_writer
 from twaxr.runtime.cluster import active_client
 from twaxr.runtime.memory import spare_bytes
 from twaxr.runtime.progress import progress_bar
 from twaxr.runtime.workers import expect, n_cores, threads
+from twaxr.store.kept import corrected, with_corrections_noted
 from twaxr.store.lazy import some_records
 from twaxr.verdicts.decisions import Decisions
 from twaxr.windows.graph import in_folder
@@ -32,6 +35,7 @@ def run_in_batches(
     methods: dict[str, Method],
     ds: xr.Dataset,
     slots: Array,
+    corrections: Corrections,
     aside: Path,
     decisions: Decisions | None,
     progress: bool,
@@ -43,7 +47,8 @@ def run_in_batches(
     n_beats, has_lead = ds["n_beats"].values[slots], ds["has_lead"].values[slots]
     expect(n_beats @ has_lead.sum(axis=1) * len(methods))
     leads, longest = np.flatnonzero(has_lead.any(axis=0)), slots[n_beats.argmax()]
-    largest = some_records(ds, np.array([longest]), leads)
+    noted = with_corrections_noted(ds[["record"]].isel(record=slots), corrections).attrs
+    largest = some_records(ds, np.array([longest]), leads).assign_attrs(noted)
     widest = {name: method(largest) for name, method in methods.items()}
     held_bytes = sum(result.drop_vars(bulky(result)).nbytes for result in widest.values())
     client, cores = active_client(), n_cores()
@@ -53,19 +58,22 @@ def run_in_batches(
         lead_beats = int(min(lead_beats, spare_bytes(client) / _WORKER_BYTES_PER_LEAD_BEAT))
 
     rows: list[Future[pd.DataFrame]] = []
+    idle: list[Correction] = []
     with (
         result_writer(aside, ds["record"].values[slots], widest, decisions) as writer,
         progress_bar("Analysing", int(n_beats.sum()), progress) as advance,
         threads(1) as beside,
     ):
         for run in _runs(n_beats, has_lead, scale * _BATCH_RECORDS, lead_beats):
-            batch = some_records(ds, slots[run])
+            idle += corrections.idle(batch := some_records(ds, slots[run]))
+            batch = corrected(batch, corrections)
             lazy = {name: method(batch) for name, method in methods.items()}
             whole = _best_done_whole(batch, cores)
             held = stream_results(lazy, writer.write_block, advance, n_beats[run].sum(), whole)
             if rows:
                 rows[-1].result()
             rows.append(beside.submit(writer.append, held))  # while the next batch is computed
+        report_idle(idle)
         return pd.concat([own.result() for own in rows], ignore_index=True)
 
 

@@ -1,6 +1,8 @@
 """From a store to the result files: the second half of `analyze`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +10,22 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from twaxr.ingestion.study import Study
+from twaxr.io.clinical import matched, report_unmatched, why_no_column
 from twaxr.jobs.batches import run_in_batches
 from twaxr.methods.parameters import Method
+from twaxr.model.dataset import empty_record
 from twaxr.model.errors import UsageError
-from twaxr.output.files import RESULT_FILES, written_aside
+from twaxr.model.history import noted
+from twaxr.output.files import RESULT_FILES, STORE_NAME, written_aside
 from twaxr.output.kept import kept_decisions, report_unused
 from twaxr.output.report.page import write_page
-from twaxr.store.catalogue import Entry
+from twaxr.store.catalogue import Catalogue, Entry, entries_of
+from twaxr.store.kept import kept_corrections, kept_table, with_table
 from twaxr.store.location import Location
+from twaxr.store.lock import locked
 from twaxr.store.read import open_all_records, unfinished
+from twaxr.verdicts.tables import result_names
 
 
 def judge_store(
@@ -30,6 +39,13 @@ def judge_store(
 ) -> pd.DataFrame:
     """Judge the records of these `entries`, or else all in those `leads`. Returns records.csv."""
     decisions, ds = kept_decisions(out), _open_checked(store)
+    corrections = kept_corrections(store, Location.of(out))
+    if table_home(store, out) != store:
+        records = ds["record"].values.tolist()
+        ds = with_table(
+            ds, matched(kept_table(store), records) | matched(kept_table(Location.of(out)), records)
+        )
+    require_other_names([str(name) for name in ds.coords if name not in ds.dims], methods)
     if entries is None:
         ds, slots = _with_leads(ds, leads), np.arange(ds.sizes["record"])
     else:
@@ -37,11 +53,53 @@ def judge_store(
         ds = _failing(ds, errors != "", errors)
         slots = ds.indexes["record"].get_indexer(pd.Index(list(entries)))
     with written_aside(out, RESULT_FILES) as aside:
-        verdicts = run_in_batches(methods, ds, slots, aside, decisions, progress)
+        verdicts = run_in_batches(methods, ds, slots, corrections, aside, decisions, progress)
         if report:
-            write_page(aside, aside / "results.nc", ds, decisions, progress)
+            write_page(aside, aside / "results.nc", ds, corrections, decisions, progress)
     report_unused(out, decisions)
     return verdicts
+
+
+def keep_for_store(
+    study: Study, store: Location, out: Path, leads: tuple[str, ...], clock: bool
+) -> None:
+    """Keep what a study brings to a store that is given as the source."""
+    ds, home = open_all_records(store), table_home(store, out)
+    require_leads(ds, leads)
+    if clock and "clock_start" not in ds:
+        raise UsageError(
+            "The store has no time of day; add it with `twaxr ingest SOURCE -o STORE --clock`, "
+            "which reads only the headers again."
+        )
+    entries = entries_of(ds)
+    checked = study.checked(entries, store, Location.of(out))
+    if home == store and checked.table is not None:
+        with locked(store):
+            catalogue = Catalogue(store, partial(open_all_records, count_files=True))
+            checked.keep_table(store, entries)
+            catalogue.commit()
+    else:
+        checked.keep_table(home, entries)
+    checked.keep_corrections(Location.of(out), entries)
+    report_unmatched(kept_table(store) | kept_table(home), entries)
+
+
+def table_home(store: Location, out: Path) -> Location:
+    """Where a table is kept: in the output folder's own store. Any other is only read."""
+    return (
+        store if Path(store.address).resolve() == (out / STORE_NAME).resolve() else Location.of(out)
+    )
+
+
+def require_other_names(columns: list[str], methods: dict[str, Method]) -> None:
+    """Raise a `UsageError` if a column of the clinical table has the name of a method's figure."""
+    taken: set[str] = set()
+    for method in methods.values() if columns else ():
+        with suppress(UsageError):  # a kernel may ask for a lead by name
+            result = method(empty_record())
+            taken |= {*result_names(result), *map(str, result.coords)}
+    if clashing := [name for name in columns if name in taken]:
+        raise UsageError(f"The table's column {clashing[0]} {why_no_column(clashing[0], taken)}.")
 
 
 def _open_checked(store: Location) -> xr.Dataset:
@@ -50,15 +108,20 @@ def _open_checked(store: Location) -> xr.Dataset:
     return _failing(ds, unfinished(ds), "Its ingest is unfinished; run the same ingest again.")
 
 
+def require_leads(ds: xr.Dataset, leads: tuple[str, ...]) -> None:
+    """Raise a `UsageError` unless some record has each of them."""
+    held = [str(lead) for lead in np.atleast_1d(ds["lead"])]
+    if unknown := [lead for lead in leads if lead.casefold() not in map(str.casefold, held)]:
+        raise UsageError(
+            f"The store has no lead {' or '.join(unknown)}; choose among {', '.join(held)}."
+        )
+
+
 def _with_leads(ds: xr.Dataset, leads: tuple[str, ...]) -> xr.Dataset:
     if not leads:
         return ds
-    held = {lead.casefold() for lead in ds["lead"].values}
-    if unknown := [lead for lead in leads if lead.casefold() not in held]:
-        raise UsageError(
-            f"The store has no lead {' or '.join(unknown)}; "
-            f"choose among {', '.join(ds['lead'].values)}."
-        )
+    require_leads(ds, leads)
+    ds = noted(ds, "leads", f"only the lead(s) {', '.join(leads)} were chosen")
     wanted = ds["lead"].str.casefold().isin([lead.casefold() for lead in leads])
     ds = ds.assign(has_lead=ds["has_lead"] & wanted)
     return _failing(ds, ~ds["has_lead"].any("lead"), f"It has no lead {' or '.join(leads)}.")

@@ -11,8 +11,10 @@ import xarray as xr
 
 from twaxr.model.dataset import like_input, standardise
 from twaxr.model.errors import require_flag, require_fraction
+from twaxr.model.history import history
 from twaxr.model.schema import (
     OF_GATES,
+    OF_RECORDING,
     RECORD_VARIABLES,
     WINDOW_VARIABLES,
     Array,
@@ -88,10 +90,10 @@ def run(
         result = with_runs(result, alpha, plan.test.smallest_p if plan.test else 0, plan.support)
     result = result.assign(map_beats(_describe, beats, {n: RECORD_VARIABLES[n] for n in _FACTS}))
     of_test = asdict(plan.test) if plan.test else {}
-    result.attrs = provenance({"method": name, **options, **of_test, **plan.resolved})
+    result.attrs = provenance({"method": name, **options, **of_test, **plan.resolved}) | history(ds)
     result = like_input(result, ds)
-    for fact in ("error", "notes", "duration"):
-        if fact in ds and set(ds[fact].dims) <= {"record"}:
+    for fact in OF_RECORDING:
+        if fact in ds and fact not in result and set(ds[fact].dims) <= {"record"}:
             result[fact] = ds[fact].variable.set_dims(result["n_beats"].sizes)
     return result
 

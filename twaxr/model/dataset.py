@@ -1,9 +1,12 @@
 """The Dataset of beats as methods need it, whatever the user has selected or reordered."""
 
+import logging
+
 import numpy as np
 import xarray as xr
 
 from twaxr.model.blocks import blank_block
+from twaxr.model.corrections import usable_with
 from twaxr.model.errors import UsageError
 from twaxr.model.schema import (
     BEAT_VARIABLES,
@@ -23,6 +26,7 @@ _START = "start from twaxr.read, open_store, from_array or from_beats"
 _TIME_POWERS = {"s": 1, "ms": 1, "min-1": -1}
 _SELECTABLE = ("record", "lead")
 _OPTIONAL = {"beat_type": np.uint8(BeatType.NORMAL), "pq_level": np.float32(0)}  # for the gates
+_log = logging.getLogger("twaxr")
 
 
 def standardise(ds: xr.Dataset) -> xr.Dataset:
@@ -51,10 +55,36 @@ def standardise(ds: xr.Dataset) -> xr.Dataset:
         variable = _rescaled(variable, time_scale(ds)) if units == "s" else variable
         variable = variable.set_dims({dim: len(labels[dim]) for dim in dims})
         variables[name] = variable.chunk({dim: chunks[dim] for dim in dims})
+    if not _is_as_stored(ds):
+        variables["usable"] = _usable(ds, variables["usable"], variables["beat_type"])
     standard = xr.Dataset(variables, labels)
     standard["n_beats"] = "record", _beat_counts(ds, standard)
     standard["has_lead"] = ("record", "lead"), _leads_present(ds, standard)
     return standard
+
+
+def _is_as_stored(ds: xr.Dataset) -> bool:
+    """Whether the classes are still those by which a store's beats were graded.
+
+    Its arrays are named after their variables and one token, and any change gives another name.
+    """
+    names = {name: getattr(ds[name].data, "name", "") for name in ("usable", "beat_type")}
+    return bool(names["usable"].replace("usable-", "beat_type-", 1) == names["beat_type"] != "")
+
+
+def _usable(ds: xr.Dataset, usable: xr.Variable, beat_type: xr.Variable) -> xr.Variable:
+    """With the effect of any change that the user has made to `beat_type`."""
+    if beat_type.dtype.kind not in "iuf":
+        codes = ", ".join(f"{own.value} {own.name.lower()}" for own in list(BeatType)[1:])
+        raise UsageError(f"beat_type must hold numbers ({codes}); it holds {beat_type.dtype}.")
+    rejection = ds["rejection"].variable if "rejection" in ds else xr.Variable((), 0)
+    if not set(rejection.dims) <= set(usable.dims):
+        rejection = xr.Variable((), 0)
+    rejection = rejection.set_dims(usable.sizes).chunk(usable.chunksizes)
+    changed: xr.Variable = xr.apply_ufunc(
+        usable_with, usable, rejection, beat_type, dask="parallelized", output_dtypes=[bool]
+    )
+    return changed
 
 
 def require_beats(ds: xr.Dataset) -> None:
@@ -80,6 +110,8 @@ def like_input(result: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
     if "method" in result.attrs:
         result["time_scale"] = scale.set_dims(result["n_beats"].sizes)
     own = {name: c.variable for name, c in ds.coords.items() if set(c.dims) <= set(_SELECTABLE)}
+    for name in own.keys() & result.data_vars.keys():
+        _log.warning("The result has a %s of its own; rename that coordinate to keep it.", name)
     return result.assign_coords({name: c for name, c in own.items() if name not in result})
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
+from functools import cache
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +23,10 @@ Array = NDArray[Any]
 STORE_FORMAT = 1
 RESULT_FORMAT = 1
 CHUNK_BEATS = 4096
+DAY_S = 86400
+
+# The attributes that tell what was done.
+SELECTIONS, CORRECTIONS, LIBRARIES = "selections", "corrections", "library_versions"
 
 SAMPLE_MS = np.arange(-200, 704 + 1, 8)
 # Beats are rounded to this. It is far below any noise, and the zero bits halve the store.
@@ -47,6 +53,7 @@ class Rejection(IntFlag):
     LOW_SNR = 8
     MISSING_SAMPLES = 16
     CLIPPED = 32
+    EXCLUDED = 64  # by a correction, or by the user's own mask
     PADDING = 128  # past the end of the record, or a lead that it does not have
 
 
@@ -168,6 +175,15 @@ CATALOGUE_VARIABLES = {
     "complete": Variable(_RECORD, "bool", False, "every beat of the record is written"),
 }
 
+OPTIONAL_CATALOGUE = {  # only if it was asked for
+    "clock_start": Variable(_RECORD, "float64", np.nan, "time of day at the record's start", "s"),
+}
+
+OF_RECORDING = (  # what a result takes over from its beats, if they have it
+    *("error", "notes", "duration", "clock_start"),
+    *("source_fs", "annotator", "baseline", "ingest_version"),
+)
+
 OF_GATES = {  # given for refused windows too
     "nearest_gate": Variable(_WINDOW, "uint8", 0, "cause nearest to refusing", flags=WindowStatus),
     "gate_share": Variable(_WINDOW, "float32", np.nan, "its size; 1 or more refuses", "1"),
@@ -241,6 +257,29 @@ RECORD_VARIABLES = {
     **OF_VERDICT,
 }
 
+# A blank `detected` means that nothing could be judged, so the booleans are nullable.
+RECORD_COLUMNS = {
+    **dict.fromkeys(("record", "method", "status", "reason"), "object"),
+    **{"n_beats": "int64", "usable_fraction": "float64", "detected": "boolean"},
+    **{"p_value": "float64", "amplitude_uv": "float64", "lead": "object"},
+    **{"heart_rate_bpm": "float64", "peak_time_s": "float64"},
+    **dict.fromkeys(("n_episodes", "n_windows", "n_judged_windows"), "int64"),
+    "notes": "object",
+    **dict.fromkeys(("limit_uv", "judged_s", "judged_fraction"), "float64"),
+    **dict.fromkeys(("burden", "onset_heart_rate_bpm"), "float64"),
+    **dict.fromkeys(("amplitude_low_uv", "amplitude_high_uv"), "float64"),
+}
+
+OWN_NAMES = {
+    *(*COORDINATES, *BEAT_VARIABLES, *CATALOGUE_VARIABLES, *OPTIONAL_CATALOGUE, "lost"),
+    *(*WINDOW_VARIABLES, *RECORD_VARIABLES, *RECORD_COLUMNS),
+    *(name.removeprefix("record_") for name in OF_VERDICT),
+    *("n_accepted", "n_rejected", *(f"reviewed_{name}" for name in RECORD_COLUMNS)),
+    *("judged", "hour", "event", "kind", "value", "start_s", "end_s"),  # of trends
+    *("onset", "offset", "n_reversals"),  # which are read from any result that has them
+}
+"""Those that no column of a clinical table may have. A method may add its own."""
+
 
 def per_window(long_name: str, units: str, *dims: str, dtype: str = "float32") -> Variable:
     """Declare a method's own variable over record, window and `dims`."""
@@ -255,7 +294,16 @@ def per_record(long_name: str, units: str, *dims: str, dtype: str = "float32") -
 def provenance(parameters: Mapping[str, Any]) -> dict[str, Any]:
     """A result's attributes: its parameters, in forms that netCDF takes, and the versions."""
     attrs = {name: _as_attribute(value) for name, value in parameters.items() if value is not None}
-    return attrs | {"twaxr_version": __version__, "twaxr_result_format": RESULT_FORMAT}
+    own = {"twaxr_version": __version__, "twaxr_result_format": RESULT_FORMAT}
+    return attrs | own | {LIBRARIES: _library_versions()}
+
+
+@cache
+def _library_versions() -> str:
+    from importlib.metadata import version
+
+    names = "numpy", "scipy", "numba", "pandas", "xarray", "dask", "zarr"
+    return ", ".join([f"Python {platform.python_version()}", *(f"{n} {version(n)}" for n in names)])
 
 
 def _as_attribute(value: Any) -> Any:

@@ -77,7 +77,9 @@ class ResultFile:
                 _write_text(group, dim, coordinate)
             else:
                 _declare(group, dim, coordinate)[:] = coordinate.values
-        for key, array in like.data_vars.items():
+        if clinical := [str(key) for key in like.coords if key not in like.dims]:
+            group.setncattr("coordinates", " ".join(clinical))  # as xarray writes them
+        for key, array in like.reset_coords().data_vars.items():
             if array.dtype.kind in _TEXT:
                 blank = np.full([labels[str(dim)].size for dim in array.dims], "", object)
                 self._texts[name, str(key)] = xr.Variable(array.dims, blank, array.attrs)
@@ -93,7 +95,7 @@ class ResultFile:
         group, positions = self._group(name), self._positions[name]
         first = positions["record"][part["record"].values[0]]
         leads = [positions["lead"][lead] for lead in part["lead"].values]
-        for key in map(str, part.data_vars):
+        for key in map(str, part.reset_coords().data_vars):
             values = part.variables[key].values
             if values.dtype.kind in _TEXT:
                 self._texts[name, key].values[first : first + len(values)] = values

@@ -1,13 +1,16 @@
 """The CSV files of an analysis, with a reader's decisions beside the automatic figures."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from twaxr.io.sheets import FORMULA
+from twaxr.io.clinical import as_text
+from twaxr.io.sheets import FORMULA, guarded
 from twaxr.verdicts.decisions import ACCEPT, REJECT, Decisions, without_rejected
 from twaxr.verdicts.tables import (
+    clinical_columns,
     episodes_table,
     has_period4,
     leads_table,
@@ -19,8 +22,8 @@ from twaxr.verdicts.tables import (
 )
 
 REVIEWED = "episodes", "trend", "rates", "records"
+CLINICAL = "clinical_columns"  # the attribute of a table that names them
 
-_TEXTS = ["record", "lead", "reason", "notes", "note"]
 _AFTER_REVIEW = {
     "trend": (trend_table, ["amplitude_uv", "burden"]),
     "rates": (rates_table, ["amplitude_uv", "burden"]),
@@ -33,7 +36,11 @@ def study_tables(
 ) -> dict[str, pd.DataFrame]:
     """Those that a review bears on, for each method's result for the same records."""
     each = [_of_method(loaded(result), decisions) for result in results.values()]
-    return {name: pd.concat([own[name] for own in each], ignore_index=True) for name in REVIEWED}
+    tables = {name: pd.concat([own[name] for own in each], ignore_index=True) for name in REVIEWED}
+    clinical = clinical_columns(next(iter(results.values())))
+    tables["records"] = tables["records"][[*tables["records"].columns.drop(clinical), *clinical]]
+    tables["records"].attrs = {CLINICAL: clinical} if clinical else {}
+    return tables
 
 
 def append_study_tables(
@@ -59,7 +66,7 @@ def append_other_tables(folder: Path, results: dict[str, xr.Dataset]) -> None:
 
 def append_csv(path: Path, table: pd.DataFrame) -> None:
     """A new file gets the heading."""
-    _without_formulas(_rounded(table)).to_csv(path, mode="a", header=not path.exists(), index=False)
+    _rounded(_without_formulas(table)).to_csv(path, mode="a", header=not path.exists(), index=False)
 
 
 def _of_method(result: xr.Dataset, decisions: Decisions | None) -> dict[str, pd.DataFrame]:
@@ -81,17 +88,30 @@ def _of_method(result: xr.Dataset, decisions: Decisions | None) -> dict[str, pd.
 
 
 def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
-    for column in table.columns.intersection(_TEXTS):
-        risky = {text for text in table[column].dropna().unique() if FORMULA.match(text)}
-        if risky:
-            table[column] = table[column].map(lambda t, own=risky: f"'{t}" if t in own else t)
-    return table
+    risky = {
+        name: column.map(lambda cell: guarded(cell) if isinstance(cell, str) else cell)
+        for name, column in table.items()
+        if column.dtype.kind == "O"
+        and any(isinstance(cell, str) and FORMULA.match(cell) for cell in column.unique())
+    }
+    return _with(table, risky) if risky else table
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    """Fewer digits, for reading: p-values keep five, burdens six decimals, and the rest three."""
+    """Fewer digits, for reading: p-values keep five, burdens six decimals, and the rest three.
+
+    Those of a clinical table stay as they were given.
+    """
     numbers = table.select_dtypes(["float32", "float64"]).astype(float)
+    given = numbers[numbers.columns.intersection(table.attrs.get(CLINICAL, []))].map(as_text)
     numbers = numbers.round({name: 6 if name.endswith("burden") else 3 for name in numbers.columns})
     if "p_value" in table:
         numbers["p_value"] = table["p_value"].map("{:.5g}".format, na_action="ignore")
-    return table.assign(**{str(name): column for name, column in numbers.items()})
+    return _with(table, dict(numbers.items()) | dict(given.items()))
+
+
+def _with(table: pd.DataFrame, columns: dict[Any, pd.Series]) -> pd.DataFrame:
+    """Unlike `assign`, for any names and any number of them."""
+    changed = pd.DataFrame(dict(table.items()) | columns)
+    changed.attrs = table.attrs
+    return changed

@@ -12,11 +12,12 @@ from rich.table import Table
 from rich.text import Text
 
 from twaxr.model.errors import printable
+from twaxr.model.schema import RECORD_COLUMNS
 from twaxr.output.files import REPORT
 from twaxr.output.negative import what_was_ruled_out
+from twaxr.output.tables import CLINICAL
 from twaxr.store.layout import FORMAT_KEY
 from twaxr.store.read import unfinished
-from twaxr.verdicts.tables import RECORD_COLUMNS
 
 MAX_ROWS = 40
 
@@ -26,6 +27,7 @@ _TEXT_COLUMNS = ("record", "method", "alternans", "lead", "leads", "true lead", 
 
 def print_verdicts(records: pd.DataFrame, out: str) -> None:
     """The rows of records.csv in brief."""
+    records = records.drop(columns=records.attrs.get(CLINICAL, []))
     if len(records) > MAX_ROWS and records["method"].nunique() > 1:
         _print_agreement(records)
     else:

@@ -79,7 +79,7 @@ class ResultWriter:
             result[list(_VERDICT)].rename(_VERDICT).assign(waveform=self._at_peak(name, result))
             for name, result in results.items()
         ]
-        overview = xr.concat(parts, "detector", data_vars="all", join="exact")
+        overview = xr.concat(parts, "detector", "all", "minimal", "override", join="exact")
         overview = overview.assign_coords(coordinates(detector=list(results)))
         for column, long_name in (
             ("status", "ok, inconclusive or error"),

@@ -7,6 +7,7 @@ import xarray as xr
 
 from twaxr.model.dataset import require_beats
 from twaxr.model.errors import UsageError
+from twaxr.model.history import noted
 from twaxr.model.schema import BEAT_VARIABLES, CATALOGUE_VARIABLES, Array, coordinates
 from twaxr.model.selection import for_records
 
@@ -43,7 +44,7 @@ def mix(ds: xr.Dataset, weights: xr.DataArray) -> xr.Dataset:
         ds = ds.drop_vars([*per_lead, "lead"]).assign(
             {n: ds[n].expand_dims("lead") for n in per_lead}
         )
-    weights = _checked(weights, ds)
+    source, weights = getattr(weights, "attrs", {}).get("source"), _checked(weights, ds)
     sources = ds.sel(lead=weights["lead"].values)
     if "has_lead" not in sources:
         sources["has_lead"] = xr.ones_like(sources["lead"], bool)
@@ -58,7 +59,10 @@ def mix(ds: xr.Dataset, weights: xr.DataArray) -> xr.Dataset:
             f"No record has all the leads of a component ({leads}); give weights for those it has."
         )
     rest = ds.drop_dims("lead").assign(mixed)
-    return rest.assign_coords(coordinates(lead=weights["component"].values))
+    rest = rest.assign_coords(coordinates(lead=weights["component"].values))
+    leads, components = (", ".join(map(str, weights[dim].values)) for dim in ("lead", "component"))
+    own = " for each record" * ("record" in weights.dims) + (f" from {source}" if source else "")
+    return noted(rest, "mix", f"the leads {leads} were mixed into {components} with weights{own}")
 
 
 def _checked(weights: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:

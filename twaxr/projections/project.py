@@ -8,6 +8,7 @@ import xarray as xr
 
 from twaxr.model.dataset import like_input, standardise
 from twaxr.model.errors import require_choice, require_count, require_fraction
+from twaxr.model.history import history, selections
 from twaxr.model.schema import Array, per_window, provenance
 from twaxr.projections.fit import PROJECTIONS, Segments, Thinned, thinning
 from twaxr.windows.layout import Layout, Windows
@@ -92,6 +93,10 @@ def project(
         result = map_windows(kernel, beats, layout, PROJECTION_VARIABLES)
     options = {"window": window, "step": step, "st_t_ms": st_t_ms, "min_usable": min_usable}
     result.attrs = provenance({"projection": projection, **options, "segment": segment})
+    result.attrs |= history(ds)
+    given = ", ".join(f"{name} = {value}" for name, value in options.items() if value is not None)
+    steps = [f"segment = {segment}", *selections(result.attrs)]
+    result["weights"].attrs["source"] = f"project with {projection} ({given}, {'; '.join(steps)})"
     return like_input(result, ds)
 
 

@@ -38,4 +38,5 @@ def vector_weights(transform: str = "kors") -> xr.DataArray:
     """
     require_choice("transform", transform, TRANSFORMS)
     labels = {"component": list(FRANK), "lead": list(SOURCES)}
-    return xr.DataArray(list(TRANSFORMS[transform]), labels, name="weights").T
+    attrs = {"source": f"the {transform.title()} transform"}
+    return xr.DataArray(list(TRANSFORMS[transform]), labels, name="weights", attrs=attrs).T

@@ -10,11 +10,13 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.errors import ZarrUserWarning
 from zarr.storage import FsspecStore
 
-from twaxr.model.schema import BEAT_VARIABLES, SAMPLE_MS, TEXT
+from twaxr.model.errors import StoreError
+from twaxr.model.schema import BEAT_VARIABLES, OPTIONAL_CATALOGUE, SAMPLE_MS, TEXT, Variable
 from twaxr.store.chunks import CHUNK_SIZES
-from twaxr.store.layout import ARRAYS
+from twaxr.store.layout import ARRAYS, is_published
 from twaxr.store.location import Location, is_url
 
+_OWN = ARRAYS | OPTIONAL_CATALOGUE
 _LABEL_CHUNKS = {"record": 4096, "lead": 64, "beat": 2**18, "sample": len(SAMPLE_MS)}
 
 
@@ -33,11 +35,18 @@ def for_zarr(path: Location) -> Any:
     return _UrlStore.from_url(path.address, {"use_listings_cache": False})
 
 
-def write_shapes(path: Location, sizes: dict[str, int]) -> dict[str, zarr.Array[Any]]:
-    """Give every array its new shape, creating what is missing."""
+def write_shapes(
+    path: Location, sizes: dict[str, int], declared: dict[str, Variable]
+) -> dict[str, zarr.Array[Any]]:
+    """Give every `declared` array its new shape, creating what is missing.
+
+    One that is not twaxr's own is a column of the clinical table. It names itself in its attribute
+    `coordinates`, which makes it one for xarray, and has its place in the table in `column`.
+    """
     group = zarr.open_group(for_zarr(path), zarr_format=3, use_consolidated=False)
-    arrays = {}
-    for name, variable in ARRAYS.items():
+    _drop_other_columns(path, group, declared)
+    arrays, columns = {}, [name for name in declared if name not in _OWN]
+    for name, variable in declared.items():
         shape = tuple(sizes[dim] for dim in variable.dims)
         chunks = CHUNK_SIZES if name in BEAT_VARIABLES else _LABEL_CHUNKS
         array = group.get(name)
@@ -53,12 +62,29 @@ def write_shapes(path: Location, sizes: dict[str, int]) -> dict[str, zarr.Array[
                     Crc32cCodec(),
                 ],
                 dimension_names=variable.dims,
-                attributes=variable.attrs,
+                attributes=variable.attrs if name in _OWN else {"coordinates": name},
             )
         elif array.shape != shape:
             array.resize(shape)
+        if name not in _OWN and array.attrs.get("column") != (place := columns.index(name)):
+            array.attrs["column"] = place
         arrays[name] = array
     return arrays
+
+
+def _drop_other_columns(path: Location, group: zarr.Group, declared: dict[str, Variable]) -> None:
+    """Those of an earlier table, and those that have changed between numbers and text."""
+    folders = (name for name in path.names() if name not in _OWN and "." not in name)
+    dropped = False
+    for name, array in {name: group.get(name) for name in folders}.items():
+        if isinstance(array, zarr.Array) and array.attrs.get("coordinates") == name:
+            if name not in declared or (declared[name].dtype == TEXT) == (array.dtype.kind == "f"):
+                del group[name]
+                dropped = True
+        elif name in declared and array is not None:
+            raise StoreError(f"{path} has a {name} of your own; rename that column of the table.")
+    if dropped and is_published(path):
+        consolidate(path)  # before new values can be read by the old metadata
 
 
 def consolidate(path: Location) -> None:

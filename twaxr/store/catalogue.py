@@ -7,10 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from twaxr.io.clinical import columns_for
 from twaxr.io.leads import in_clinical_order
 from twaxr.model.errors import StoreError
-from twaxr.model.schema import CATALOGUE_VARIABLES, SAMPLE_MS, Array
+from twaxr.model.schema import (
+    CATALOGUE_VARIABLES,
+    OPTIONAL_CATALOGUE,
+    SAMPLE_MS,
+    TEXT,
+    Array,
+    Variable,
+)
+from twaxr.store.kept import kept_table
 from twaxr.store.layout import (
+    ARRAYS,
     check_format,
     clear_store,
     is_published,
@@ -34,10 +44,23 @@ def new_entry(**values: Any) -> Entry:
 
 
 def as_arrays(entries: list[Entry], leads: list[str]) -> dict[str, Array]:
-    """The `CATALOGUE_VARIABLES` of some entries."""
+    """The `CATALOGUE_VARIABLES` of some entries, and the optional ones that any of them has."""
     arrays = {n: np.array([e[n] for e in entries], CATALOGUE_VARIABLES[n].dtype) for n in _SCALARS}
+    for name, variable in OPTIONAL_CATALOGUE.items():
+        if any(name in entry for entry in entries):
+            arrays[name] = np.array([e.get(name, variable.fill) for e in entries], variable.dtype)
     has_lead = [[lead in entry["leads"] for lead in leads] for entry in entries]
     return arrays | {"has_lead": np.array(has_lead, bool).reshape(len(entries), len(leads))}
+
+
+def entries_of(ds: xr.Dataset) -> dict[str, Entry]:
+    """Those of an opened store, by record name."""
+    columns = {n: ds[n].values.tolist() for n in (*_SCALARS, *OPTIONAL_CATALOGUE) if n in ds}
+    columns["leads"] = [tuple(ds["lead"].values[row].tolist()) for row in ds["has_lead"].values]
+    return {
+        record: {name: column[slot] for name, column in columns.items()}
+        for slot, record in enumerate(ds["record"].values.tolist())
+    }
 
 
 class Catalogue:
@@ -53,6 +76,7 @@ class Catalogue:
         self.damaged: set[str] = set()  # complete records that have lost a file
         self._arrays: dict[str, zarr.Array[Any]] = {}
         self._written: dict[str, Array] = {}
+        self._columns: dict[str, Array] | None = None  # of the clinical table
         if not is_vacant(path):
             check_format(path)
         if is_published(path):
@@ -62,17 +86,20 @@ class Catalogue:
 
     def add(self, entries: dict[str, Entry]) -> None:
         """Give new records and their leads a place, or replace the entries of those held."""
-        self.entries |= entries
+        self.entries, self._columns = self.entries | entries, None
         leads = {lead for entry in entries.values() for lead in entry["leads"]}
         self.leads += in_clinical_order(leads.difference(self.leads))
 
     def commit(self) -> None:
-        """Publish the entries. Wherever this is interrupted, the store stays valid."""
+        """Publish the entries and the kept table. If this is interrupted, the store stays valid."""
         from twaxr.store.arrays import consolidate, write_shapes  # Zarr is slow to import
 
         entries = list(self.entries.values())
         n_beats = max(entry["n_beats"] for entry in entries)
-        values = as_arrays(entries, self.leads) | {
+        if self._columns is None:
+            self._columns = columns_for(kept_table(self.path), list(self.entries))
+        values = as_arrays(entries, self.leads) | self._columns
+        values |= {
             "record": np.array(list(self.entries), object),
             "lead": np.array(self.leads, object),
             "beat": np.arange(max(n_beats, len(self._written.get("beat", ())))),
@@ -82,7 +109,7 @@ class Catalogue:
         with self.path.explained("written"):
             sizes = {dim: len(values[dim]) for dim in ("record", "lead", "beat", "sample")}
             if reshaped := not sizes.keys().isdisjoint(changed):
-                self._arrays = write_shapes(self.path, sizes)
+                self._arrays = write_shapes(self.path, sizes, _declared(values))
             for name in changed:
                 if name != "complete":
                     _write(self._arrays[name], values[name])
@@ -99,10 +126,13 @@ class Catalogue:
             )
         self.damaged = set(ds["record"].values[ds["lost"].values].tolist())
         self.leads, self._written = ds["lead"].values.tolist(), {"beat": ds["beat"].values}
-        columns = {name: ds[name].values.tolist() for name in _SCALARS}
-        columns["leads"] = [tuple(ds["lead"].values[row].tolist()) for row in ds["has_lead"].values]
-        for slot, record in enumerate(ds["record"].values.tolist()):
-            self.entries[record] = {name: column[slot] for name, column in columns.items()}
+        self.entries = entries_of(ds)
+
+
+def _declared(values: dict[str, Array]) -> dict[str, Variable]:
+    text, number = Variable(("record",), TEXT, "", ""), Variable(("record",), "float64", np.nan, "")
+    columns = {name: number if own.dtype.kind == "f" else text for name, own in values.items()}
+    return {name: OPTIONAL_CATALOGUE.get(name, own) for name, own in columns.items()} | ARRAYS
 
 
 def _same(values: Array, earlier: Array | None) -> bool:

@@ -1,6 +1,7 @@
 """How a store lies on disk, and how to recognise one."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from twaxr.model.errors import StoreError
@@ -8,6 +9,7 @@ from twaxr.model.schema import (
     BEAT_VARIABLES,
     CATALOGUE_VARIABLES,
     COORDINATES,
+    OPTIONAL_CATALOGUE,
     STORE_FORMAT,
 )
 from twaxr.store.location import Location
@@ -64,12 +66,13 @@ def check_format(path: Location) -> None:
         )
 
 
-def clear_store(path: Location) -> None:
-    """Make an empty store. Files that are not twaxr's stay."""
-    root = {"zarr_format": 3, "node_type": "group", "attributes": {FORMAT_KEY: STORE_FORMAT}}
+def clear_store(path: Location, attrs: Mapping[str, str] | None = None) -> None:
+    """Make an empty store. Its table and corrections stay, as do files that are not twaxr's."""
+    attributes = {FORMAT_KEY: STORE_FORMAT, **(attrs or {})}
+    root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     (path / "complete" / "c").remove()  # first, so that an interruption leaves no record finished
     (path / "zarr.json").write(json.dumps(root).encode())
-    for name in ARRAYS:
+    for name in ARRAYS | OPTIONAL_CATALOGUE:
         (path / name).remove()
 
 

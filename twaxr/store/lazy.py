@@ -1,5 +1,6 @@
 """A store's beats as Dask arrays, which read no padding and notice a lost file."""
 
+import os
 from typing import Any
 
 import dask.array as da
@@ -60,6 +61,14 @@ def some_records(ds: xr.Dataset, slots: Array, leads: Array | None = None) -> xr
             for name, source in sources.items()
         }
     )
+
+
+def reads_from(array: Any, path: Location) -> bool:
+    """Whether a lazy array takes anything from that store, whatever was done to it."""
+    layers = array.dask.layers.values() if isinstance(array, da.Array) else ()
+    sources = (own for layer in layers for own in getattr(layer, "io_deps", {}).values())
+    places = {own.path.address for own in sources if isinstance(own, Stored)}
+    return any(os.path.realpath(place) == os.path.realpath(path.address) for place in places)
 
 
 class Stored(ArrayBlockwiseDep):

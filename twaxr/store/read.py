@@ -7,17 +7,25 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from twaxr.io.corrections import corrections_of, load_corrections
+from twaxr.io.sheets import SheetLike
+from twaxr.model.corrections import Corrections
 from twaxr.model.errors import StoreError
-from twaxr.model.schema import BEAT_VARIABLES, CATALOGUE_VARIABLES, coordinates
+from twaxr.model.schema import BEAT_VARIABLES, CATALOGUE_VARIABLES, OPTIONAL_CATALOGUE, coordinates
 from twaxr.store.arrays import for_zarr
-from twaxr.store.catalogue import Entry, as_arrays
+from twaxr.store.catalogue import Entry, as_arrays, entries_of
 from twaxr.store.chunks import lack_chunks
+from twaxr.store.kept import corrected, kept_corrections
 from twaxr.store.layout import ARRAYS, check_format, is_published
 from twaxr.store.lazy import is_as_written, lazy_variables
 from twaxr.store.location import Location
 
+_DECLARED = ARRAYS | OPTIONAL_CATALOGUE
 
-def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
+
+def open_store(
+    store: str | os.PathLike[str], *, corrections: "SheetLike | None" = None
+) -> xr.Dataset:
     """Open a store of beats lazily.
 
     Parameters
@@ -25,6 +33,9 @@ def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
     store : path or URL
         Written by `ingest` or `analyze`. It may lie in an object store, such as ``s3://...``, or on
         a web server.
+    corrections : path or pandas.DataFrame, optional
+        Applied after any that `ingest` was given, and not kept. With the kept-corrections.csv of an
+        output folder, the beats are as `analyze` saw them.
 
     Returns
     -------
@@ -43,7 +54,10 @@ def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
     UserWarning
         If an ingest was interrupted or is still running. Its unfinished records are left out.
     """
-    ds = open_all_records(Location.of(store))
+    ds, found = open_all_records(Location.of(store)), kept_corrections(Location.of(store)).all
+    if corrections is not None:
+        found += corrections_of(load_corrections(corrections), entries_of(ds))
+    ds = corrected(ds, Corrections(found))
     if (pending := unfinished(ds)).any():
         warnings.warn(
             f"{int(pending.sum())} unfinished record(s) in {Location.of(store)} are left out; "
@@ -57,7 +71,7 @@ def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
 def as_dataset(entries: dict[str, Entry], leads: list[str]) -> xr.Dataset:
     """Entries by record name, labelled as in a store."""
     arrays = as_arrays(list(entries.values()), leads)
-    variables = {name: CATALOGUE_VARIABLES[name].label(array) for name, array in arrays.items()}
+    variables = {name: _DECLARED[name].label(array) for name, array in arrays.items()}
     return xr.Dataset(variables, coordinates(record=list(entries), lead=leads))
 
 
@@ -99,7 +113,17 @@ def _with_catalogue(ds: xr.Dataset) -> xr.Dataset:
     if "time_scale" not in ds:
         ds["time_scale"] = "record", np.ones(ds.sizes["record"])
     # `complete` first: a writer sets it last, so what it promises is there to be read.
-    names = dict.fromkeys(("complete", "record", "lead", *CATALOGUE_VARIABLES))
+    optional = (name for name in OPTIONAL_CATALOGUE if name in ds)
+    names = dict.fromkeys(("complete", "record", "lead", *CATALOGUE_VARIABLES, *optional))
     read = {name: ds.variables[name].values for name in names}
-    typed = {n: np.array(v.tolist(), ARRAYS[n].dtype).reshape(v.shape) for n, v in read.items()}
-    return ds.assign({name: ARRAYS[name].label(values) for name, values in typed.items()})
+    typed = {n: np.array(v.tolist(), _DECLARED[n].dtype).reshape(v.shape) for n, v in read.items()}
+    ds = ds.assign({name: _DECLARED[name].label(values) for name, values in typed.items()})
+    columns = {n: c.variable for n, c in ds.coords.items() if c.dims == ("record",) != (n,)}
+    # Zarr lists its arrays in no order of its own.
+    ordered = sorted(columns.items(), key=lambda item: (item[1].attrs.get("column", 0), item[0]))
+    return ds.drop_vars(columns).assign_coords({name: _in_memory(own) for name, own in ordered})
+
+
+def _in_memory(column: xr.Variable) -> xr.Variable:
+    values = np.array(column.values.tolist()) if column.dtype.kind in "OT" else column.values
+    return xr.Variable("record", values, {n: v for n, v in column.attrs.items() if n != "column"})

@@ -9,10 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from twaxr.model.errors import UsageError
+from twaxr.model.history import selections
 from twaxr.model.schema import (
+    COORDINATES,
+    CORRECTIONS,
     OF_EPISODES,
     OF_FITTED_EPISODES,
     OF_GATES,
+    OF_RECORDING,
+    RECORD_COLUMNS,
     RECORD_VARIABLES,
     WINDOW_VARIABLES,
     Array,
@@ -24,18 +29,6 @@ from twaxr.verdicts.episodes import ERRORS_IN_INTERVAL, episode_windows, label_e
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.timeline import Timeline, episodes_of
 
-# A blank `detected` means that nothing could be judged, so the booleans are nullable.
-RECORD_COLUMNS = {
-    **dict.fromkeys(("record", "method", "status", "reason"), "object"),
-    **{"n_beats": "int64", "usable_fraction": "float64", "detected": "boolean"},
-    **{"p_value": "float64", "amplitude_uv": "float64", "lead": "object"},
-    **{"heart_rate_bpm": "float64", "peak_time_s": "float64"},
-    **dict.fromkeys(("n_episodes", "n_windows", "n_judged_windows"), "int64"),
-    "notes": "object",
-    **dict.fromkeys(("limit_uv", "judged_s", "judged_fraction"), "float64"),
-    **dict.fromkeys(("burden", "onset_heart_rate_bpm"), "float64"),
-    **dict.fromkeys(("amplitude_low_uv", "amplitude_high_uv"), "float64"),
-}
 WINDOW_COLUMNS = (
     *("record", "method", "start_s", "end_s", "status", "heart_rate_bpm", "statistic"),
     *("p_value", "detected", "amplitude_uv", "noise_uv", "lead"),
@@ -84,7 +77,7 @@ _EPISODE_FIGURES = {
 }
 _IN_LEADS = "episode_lead_amplitude", "episode_lead_noise", "episode_lead_peak_ms"
 _NEEDED = [name for name in (*WINDOW_VARIABLES, *RECORD_VARIABLES) if name not in _OPTIONAL]
-_COMMON = {*WINDOW_VARIABLES, *RECORD_VARIABLES, "error", "notes", "time_scale", "duration"}
+_COMMON = {*WINDOW_VARIABLES, *RECORD_VARIABLES, *OF_RECORDING, "time_scale"}
 _FIGURE_COLUMNS = {
     "judged": "judged_s",
     "heart_rate": "heart_rate_bpm",
@@ -97,12 +90,34 @@ Record = dict[str, Any]
 
 
 def records_table(result: xr.Dataset) -> pd.DataFrame:
-    """One row per record."""
+    """One row per record. Its coordinates, as of a clinical table, are the last columns."""
     result = loaded(result)
     rows = [_record_row(record, result.attrs) for record in each_record(result)]
     table = pd.DataFrame(rows, columns=list(RECORD_COLUMNS)).astype(RECORD_COLUMNS)
     everything = np.ones(len(table), bool)
-    return table.assign(**_own_columns(result, ("record",), everything, table["status"] != "ok"))
+    table = table.assign(**_own_columns(result, ("record",), everything, table["status"] != "ok"))
+    columns = {}
+    for name in clinical_columns(result):
+        column = pd.Series(np.broadcast_to(result[name].values, len(table)))
+        columns[name] = column.mask(column == "") if result[name].dtype.kind in "OUT" else column
+    return pd.concat([table, pd.DataFrame(columns, table.index)], axis=1)
+
+
+def clinical_columns(result: xr.Dataset) -> list[str]:
+    """The coordinates over record that `records_table` gives."""
+    taken = {*COORDINATES, *result_names(result)}
+    return [
+        name
+        for name in result.coords
+        if isinstance(name, str) and name not in taken and {*result[name].dims} <= {"record"}
+    ]
+
+
+def result_names(result: xr.Dataset) -> set[str]:
+    """Those of a result's variables, and of the columns that it gives to `records_table`."""
+    variables = variables_of(result)
+    own = (_column_name(name, v) for name, v in variables.items() if name not in _COMMON)
+    return {*variables, *own, *RECORD_COLUMNS}
 
 
 def episodes_table(result: xr.Dataset, period: int = 2) -> pd.DataFrame:
@@ -268,9 +283,12 @@ def _own_columns(
                 column = column.map(dict(enumerate(meanings.split())))
             elif variable.dtype.kind in "bi":
                 column = column.convert_dtypes()
-            suffix = _UNIT_SUFFIXES.get(variable.attrs.get("units", ""), "")
-            columns[str(name).removeprefix("record_") + suffix] = column.mask(np.asarray(blank))
+            columns[_column_name(name, variable)] = column.mask(np.asarray(blank))
     return columns
+
+
+def _column_name(name: str, variable: xr.Variable) -> str:
+    return name.removeprefix("record_") + _UNIT_SUFFIXES.get(variable.attrs.get("units", ""), "")
 
 
 def each_record(result: xr.Dataset) -> Iterator[Record]:
@@ -279,7 +297,8 @@ def each_record(result: xr.Dataset) -> Iterator[Record]:
         np.sum(result["status"].values == WindowStatus.OK, 1) != result["n_judged_windows"].values
     ).any():
         raise UsageError(f"This result lacks windows that its verdicts rest on. {_WHOLE}")
-    variables = {str(name): v for name, v in result.variables.items() if "record" in v.dims}
+    variables = {name: v for name, v in variables_of(result).items() if "record" in v.dims}
+    variables["record"] = result["record"].variable
     values = {name: v.transpose("record", ...).values for name, v in variables.items()}
     leads, windows = result["lead"].values, result["window"].values
     for index in range(result.sizes["record"]):
@@ -352,6 +371,9 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
 
 def _why_unjudged(record: Record, row: dict[str, Any], attrs: dict[Any, Any]) -> str:
     n_beats = record["n_beats"]
+    if not n_beats and (steps := selections(attrs)):
+        lasting = f" of its {record['duration']:.0f} s" if record.get("duration", 0) > 0 else ""
+        return f"The selection{lasting} holds no beats ({'; '.join(steps)}); select others."
     if not n_beats:
         return "No beats were found; check that it is an ECG, and its gain or units."
     if not record["n_windows"] and "window_s" in attrs:
@@ -369,7 +391,9 @@ def _why_unjudged(record: Record, row: dict[str, Any], attrs: dict[Any, Any]) ->
         return f"{little} could be judged; {share} have {_REFUSALS[status]}."
     return (
         f"{little} has enough usable beats in a row ({record['usable_fraction']:.0%} of all "
-        "beats are usable in the selected leads); the store's `rejection` tells why."
+        "beats are usable in the selected leads); the store's `rejection` tells why"
+        + ", unless corrections leave them out" * (CORRECTIONS in attrs)
+        + "."
     )
 
 

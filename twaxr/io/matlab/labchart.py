@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from twaxr.io.channels import Channel, NoLeadError, recording_of
+from twaxr.io.daytime import of_serial_day
 from twaxr.io.joining import joined
 from twaxr.io.recording import Recording, Request
 from twaxr.io.tables.names import impersonal
-from twaxr.model.schema import Array
+from twaxr.model.schema import DAY_S, Array
 
 NAMES = {"data", "datastart", "dataend", "titles", "samplerate"}
 
 _SHORTEST_PAUSE_S = 2
-_DAY_S = 86400
 
 
 def open_labchart(path: Path, arrays: dict[str, Array], request: Request) -> Recording:
@@ -32,9 +32,9 @@ def open_labchart(path: Path, arrays: dict[str, Array], request: Request) -> Rec
     firsts, stops = table("datastart", 0).astype(int) - 1, table("dataend", 0).astype(int)
     rates, unit_numbers = table("samplerate", 0), table("unittextmap", 1).astype(int)
     steps, offsets = table("scaleunits", 1), table("scaleoffset", 0)
-    begins_s = _DAY_S * np.ravel(arrays.get("blocktimes", np.zeros(shape[1])))
+    days = np.ravel(arrays.get("blocktimes", np.zeros(shape[1])))
     parts, end_s, lacking = [], -_SHORTEST_PAUSE_S * 1.0, NoLeadError("It holds no samples.")
-    for block, begin_s in enumerate(begins_s - begins_s[0]):
+    for block, begin_s in enumerate(DAY_S * (days - days[0])):
         own = np.flatnonzero((firsts[block] >= 0) & (stops[block] > firsts[block]))
         channels = [
             Channel(
@@ -59,7 +59,7 @@ def open_labchart(path: Path, arrays: dict[str, Array], request: Request) -> Rec
         raise lacking
     whole = joined(parts, end_s)
     note = [f"It has {len(parts)} blocks, with gaps between them."] * (len(parts) > 1)
-    return replace(whole, notes=(*whole.notes, *note))
+    return replace(whole, notes=(*whole.notes, *note), clock_start_s=of_serial_day(float(days[0])))
 
 
 def _read(data: Array, firsts: Array, wanted: list[int], start: int, stop: int) -> list[Array]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from twaxr.io import limits
 from twaxr.io.channels import Channel, recording_of, truncation
+from twaxr.io.daytime import time_of_day
 from twaxr.io.matlab.matrix import Matrix
 from twaxr.io.recording import Recording, Request
 from twaxr.io.spool import Spool
@@ -19,6 +20,7 @@ from twaxr.model.errors import RecordError
 
 _NUMBER = r"[-+]?\d{1,20}(?:\.\d{0,40})?(?:e[-+]?\d{1,2})?"
 _RATE = re.compile(rf"Sampling frequency: *({_NUMBER}) *Hz")
+_START = re.compile(r"Start: *\[(.*)")  # without the brackets, it is elapsed time
 _ROW = re.compile(rf"(\d{{1,9}}) (?:(.*) )?({_NUMBER}) ({_NUMBER}) (\S+)")
 _MISSING = -(2**15), -(2**31)  # WFDB's own marker, and that of its widest format
 
@@ -31,8 +33,9 @@ def open_val(path: Path, matrix: Matrix, request: Request) -> Recording:
         raise RecordError(f"`val` has {matrix.n_rows} rows; transpose it, for a signal in each.")
     info = beside(path, f"{path.stem}.info")
     notes: list[str] = []
+    start_s = np.nan
     if info.is_file():
-        channels, notes = _described(info, matrix.n_rows)
+        channels, notes, start_s = _described(info, matrix.n_rows)
     elif request.fs:
         channels = [Channel("", "", request.fs)] * matrix.n_rows
     else:
@@ -51,14 +54,14 @@ def open_val(path: Path, matrix: Matrix, request: Request) -> Recording:
     for block in matrix.blocks(path):
         spool.append(np.where(np.isin(block, missing), np.nan, block))
         if request.sketch and 0 < spool.n_rows < n_held:
-            return replace(recording, n_sketched=spool.n_rows)
+            return replace(recording, n_sketched=spool.n_rows, clock_start_s=start_s)
     if not spool.n_rows:
         raise RecordError(f"{path.name} holds no samples; restore it from the original.")
     notes += truncation(spool.n_rows, matrix.n_columns)
-    return assemble(spool.n_rows / channels[0].fs, notes=notes)
+    return replace(assemble(spool.n_rows / channels[0].fs, notes=notes), clock_start_s=start_s)
 
 
-def _described(info: Path, n_signals: int) -> tuple[list[Channel], list[str]]:
+def _described(info: Path, n_signals: int) -> tuple[list[Channel], list[str], float]:
     limits.require_at_most("bytes of header", info.stat().st_size, limits.MAX_HEADER_BYTES)
     lines = [" ".join(line[:500].split()) for line in decode(info.read_bytes()).splitlines()]
     rate = next(filter(None, map(_RATE.search, lines)), None)
@@ -73,4 +76,6 @@ def _described(info: Path, n_signals: int) -> tuple[list[Channel], list[str]]:
         Channel(name or "", unit, fs, 1 / (float(gain) or DEFAULT_GAIN), float(base))
         for _, name, gain, base, unit in rows
     ]
-    return channels, [UNCALIBRATED] * any(not float(row[2]) for row in rows)
+    start = next(filter(None, map(_START.search, lines)), None)
+    notes = [UNCALIBRATED] * any(not float(row[2]) for row in rows)
+    return channels, notes, time_of_day(start[1] if start else "")

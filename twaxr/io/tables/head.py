@@ -40,6 +40,7 @@ class Head:
     share: float  # of the file that it is, roughly
     blocks: Callable[[], Iterator[tuple[Array, Array]]]
     notes: tuple[str, ...] = ()
+    clock_start_s: float = np.nan  # the time of day in its first row
 
     def counts(self, column: int) -> bool:
         """Whether a column is a time or a running number."""

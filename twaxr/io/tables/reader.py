@@ -1,5 +1,6 @@
 """From a table to a `Recording`."""
 
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -15,7 +16,7 @@ from twaxr.io.recording import Recording, Request
 from twaxr.io.spool import Spool
 from twaxr.io.tables.clock import Clock
 from twaxr.io.tables.head import Head, Kind, NoTableError
-from twaxr.io.tables.statements import stated_rates
+from twaxr.io.tables.statements import stated_rates, stated_start
 from twaxr.io.units import microvolts_per, seconds_per, stated
 from twaxr.model.errors import RecordError
 
@@ -24,6 +25,8 @@ Opener = Callable[[Path], AbstractContextManager[Head]]
 _MOST_TEXT_COLUMNS = 2  # unless a lead is named; more make it a table of results
 _FEWEST_ROWS = 200  # to tell a signal by its course
 _NOT_TELLING = "x", "y", "z", "i", "lead"
+# The heading of a clinical table, whose records may be named by numbers.
+_OF_RECORDS = re.compile(r'(?i)(.*[,;\t])?[ "]*record[ "]*([,;\t][ "]*[^\W\d]|$)')
 
 
 def open_table(opener: Opener, path: Path, request: Request) -> Recording:
@@ -49,7 +52,9 @@ def _is_signal(head: Head, column: int) -> bool:
     if is_ecg(heading.name) and heading.name.casefold() not in _NOT_TELLING:
         return True
     # Rows that begin with a name, and are not timed as samples, are about things.
-    lists_things = Kind.TEXT in head.kinds[:column] and not _timed_as_samples(head)
+    above = head.statements[-1:] if len(head.kinds) > 1 else ()
+    named = Kind.TEXT in head.kinds[:column] or any(map(_OF_RECORDS.match, above))
+    lists_things = named and not _timed_as_samples(head)
     smooth = len(values) >= _FEWEST_ROWS and np.diff(values).var() < values.var()
     return smooth and not lists_things and head.kinds.count(Kind.TEXT) <= _MOST_TEXT_COLUMNS
 
@@ -92,6 +97,8 @@ def _open(path: Path, head: Head, request: Request) -> Recording:
     if len(rates) != 1 and not (steady and time):
         whole = replace(whole, given=(*whole.given, f"{fs} Hz"))
     whole = with_gaps(whole, clock.runs(fs)) if clock else whole
+    start_s = stated_start(head.statements) if np.isnan(head.clock_start_s) else head.clock_start_s
+    whole = replace(whole, clock_start_s=start_s)
     return replace(whole, n_sketched=spool.n_rows) if share < 1 else whole
 
 

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 from itertools import pairwise
+from math import isnan, nan
 
+from twaxr.io.daytime import of_serial_day, time_of_day
 from twaxr.io.leads import is_ecg
 from twaxr.io.units import microvolts_per, seconds_per
 
@@ -15,6 +17,10 @@ _RATE = re.compile(
 _INTERVAL = re.compile(r"(?i)Interval=\s*([\d.,]+ ?\w+)\s*|([\d.,]+ ?\w+)/sample\s*")
 _KEYED = re.compile(r"(?i)\W*(units?|leads?|labels?)\s*[,;:=\t][\s,;=\"']*(.*?)[\s,;\"']*")
 _LABEL = re.compile(r"(?i)\W*(?:channel )?(?:label|name)\s*[:=]\s*(.*?)\s*")
+_START = re.compile(
+    r"(?i)\W*(recording[ _])?(start(ed)?|begin)([ _]?(date)?[ _/]?time| at)?\s*[,;:=\t]"
+)
+_SERIAL_DAY = re.compile(r"ExcelDateTime=\s*(\d+[.,]\d+(?:[eE]\+?\d{1,3})?)")  # LabChart's
 _MAX_LINE = 80
 
 
@@ -33,6 +39,16 @@ def stated_unit(lines: Sequence[str]) -> str:
 def stated_lead(lines: Sequence[str]) -> str:
     """From a line such as `Lead: II`."""
     return next(filter(is_ecg, _keyed_values(lines)), "")
+
+
+def stated_start(lines: Sequence[str]) -> float:
+    """The time of day, from a line such as `Start time: 10:37:30`; NaN if there is none."""
+    for line in (line[:_MAX_LINE] for line in lines):
+        if found := _SERIAL_DAY.match(line):
+            return of_serial_day(float(found[1].replace(",", ".")))
+        if _START.match(line) and not isnan(start_s := time_of_day(line)):
+            return start_s
+    return nan
 
 
 def listed_channels(lines: Sequence[str]) -> list[tuple[str, str]]:

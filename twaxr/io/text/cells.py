@@ -14,7 +14,7 @@ from twaxr.model.errors import RecordError
 
 BLOCK_CHARACTERS = 2**19
 
-_MISSING = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
+MISSING = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
 _PADDING = " \t'\"\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"
 _FILLER = _PADDING + ",;|"
 _CLOCK = re.compile(r"(?<!\d)(?:(\d{1,6}):)?(\d{1,6}):(\d\d?(?:[.,]\d+)?)(?![\d:])", re.ASCII)
@@ -44,7 +44,7 @@ class Dialect:
 
     def read(self, cell: str) -> tuple[Kind, float]:
         """A cell's kind and value. That of a clock is in seconds."""
-        if cell.casefold() in _MISSING:
+        if cell.casefold() in MISSING:
             return Kind.BLANK, np.nan
         try:
             return Kind.NUMBER, float(self.with_points(cell))

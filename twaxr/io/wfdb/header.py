@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from twaxr.io import limits
+from twaxr.io.daytime import time_of_day
 from twaxr.io.units import decode
 from twaxr.model.errors import RecordError
 
@@ -45,6 +46,7 @@ class Header:
     n_frames: int
     signals: tuple[Signal, ...]
     segments: tuple[tuple[str, int], ...]
+    clock_start_s: float
 
 
 def read_header(path: Path) -> Header:
@@ -64,6 +66,7 @@ def read_header(path: Path) -> Header:
     n_signals = int(first.match(1, _COUNT, "number of signals")[0])
     rate = first.match(2, rf"({_NUMBER})(?:[/(].*)?", "sampling rate", "0")[1]
     n_frames = int(first.match(3, _COUNT, "number of samples", "0")[0])
+    start_s = time_of_day("".join(first.fields[4:5]))
     limits.require_at_most("channels", n_signals, limits.MAX_CHANNELS)
     kind, expected = ("segment", int(n_segments)) if n_segments else ("signal", n_signals)
     if not any(line.describes(kind) for line in others[expected:]):
@@ -75,8 +78,8 @@ def read_header(path: Path) -> Header:
         )
     if n_segments:
         segments = [(line.file(), int(line.match(1, _COUNT, "length")[0])) for line in others]
-        return Header(float(rate), n_frames, (), tuple(segments))
-    return Header(float(rate), n_frames, tuple(map(_signal, others)), ())
+        return Header(float(rate), n_frames, (), tuple(segments), start_s)
+    return Header(float(rate), n_frames, tuple(map(_signal, others)), (), start_s)
 
 
 def files_named(path: Path) -> list[str]:

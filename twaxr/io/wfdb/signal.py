@@ -29,6 +29,7 @@ def open_wfdb(path: Path, request: Request) -> Recording:
         require_rate(rate)
     opening = _open_segments if header.segments else _open_signals
     recording = opening(path, replace(header, frame_rate=rate), request)
+    recording = replace(recording, clock_start_s=header.clock_start_s)
     if header.frame_rate or request.fs:
         return recording
     note = f"Its header states no rate; {rate:g} Hz is WFDB's default, and --fs gives another."

@@ -1,11 +1,9 @@
 """The HTML report, which needs no network."""
 
 import json
-import platform
 import re
 import shutil
 from collections.abc import Iterator
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +13,11 @@ import xarray as xr
 from markupsafe import Markup
 
 from twaxr._version import __version__
+from twaxr.model.corrections import Corrections
+from twaxr.model.schema import LIBRARIES
 from twaxr.output.files import PICTURES, REPORT, writing_into
 from twaxr.output.netcdf import in_batches
+from twaxr.output.report.paragraph import paragraph, settings_of
 from twaxr.output.report.records import entries_of
 from twaxr.output.views import COLOURS
 from twaxr.runtime.progress import progress_bar
@@ -26,15 +27,19 @@ MOST_INLINE_BYTES = 25_000_000  # of pictures; more lie in a folder beside the p
 
 _POINTS = 1_500_000  # of all courses together
 _POINTS_EACH = (60, 600)
-_LIBRARIES = ("numpy", "scipy", "numba", "xarray", "dask")
 _CALL = "receive(", ");"  # a page from a file may run a script beside it, but not read one
 _DECISIONS = re.compile(rb'(<script type="application/json" id="decisions">).*?(?=</script>)')
 
 
 def write_page(
-    aside: Path, results: Path, store: xr.Dataset, decisions: Decisions | None, progress: bool
+    aside: Path,
+    results: Path,
+    store: xr.Dataset,
+    corrections: Corrections,
+    decisions: Decisions | None,
+    progress: bool,
 ) -> None:
-    """Write the report of a results.nc into a folder, with the beats from `store`."""
+    """Write the report of a results.nc into a folder, with the corrected beats from `store`."""
     folder, rows, episodes, n_bytes = aside / PICTURES, [], [], 0  # type: ignore[var-annotated]
     with (
         xr.open_datatree(results, engine="netcdf4", cache=False) as tree,
@@ -43,7 +48,9 @@ def write_page(
         n_courses = tree.sizes["record"] * len(tree.children)
         points = int(np.clip(_POINTS // n_courses, *_POINTS_EACH))
         for entry in (
-            own for batch in in_batches(tree) for own in entries_of(batch, store, points)
+            own
+            for batch in in_batches(tree)
+            for own in entries_of(batch, store, corrections, points)
         ):
             with writing_into(aside):
                 folder.mkdir(exist_ok=True)
@@ -53,6 +60,7 @@ def write_page(
             rows.append(entry.row)
             advance(1)
         inline = n_bytes <= MOST_INLINE_BYTES
+        catalogue = store.drop_dims("beat").sel(record=tree["record"].values)
         page = _template().stream(
             panels=_read_back(folder, len(rows) * inline),
             folder=PICTURES,
@@ -60,9 +68,10 @@ def write_page(
             episodes=_as_json(episodes),
             decisions=_decisions_json(decisions),
             colours=COLOURS,
-            settings={str(name): _settings(node.dataset) for name, node in tree.children.items()},
-            ingest=_ingest_settings(store.sel(record=tree["record"].values)),
-            versions=_versions(tree.attrs["twaxr_version"]),
+            settings={str(name): settings_of(node.attrs) for name, node in tree.children.items()},
+            ingest=_ingest_settings(catalogue),
+            versions=_versions(tree.attrs),
+            paragraph=paragraph(tree, catalogue),
         )
     with writing_into(aside):
         page.dump(str(aside / REPORT), "utf-8")
@@ -103,11 +112,6 @@ def _read_back(folder: Path, count: int) -> Iterator[Markup]:
         yield Markup((folder / f"{number}.js").read_text("ascii")[len(_CALL[0]) : -len(_CALL[1])])
 
 
-def _settings(result: xr.Dataset) -> dict[str, str]:
-    own = {str(n): v for n, v in result.attrs.items() if n != "method" and "twaxr_" not in str(n)}
-    return {name: str(np.asarray(value).tolist()) for name, value in own.items()}
-
-
 def _ingest_settings(store: xr.Dataset) -> dict[str, str]:
     def distinct(name: str, blank: str) -> str:
         return ", ".join(sorted({value or blank for value in store[name].values.tolist()}))
@@ -115,6 +119,6 @@ def _ingest_settings(store: xr.Dataset) -> dict[str, str]:
     return {"annotator": distinct("annotator", "none"), "baseline": distinct("baseline", "none")}
 
 
-def _versions(of_results: str) -> dict[str, str]:
-    own = {"twaxr for the results": of_results, "twaxr for this page": __version__}
-    return own | {"Python": platform.python_version()} | {n: version(n) for n in _LIBRARIES}
+def _versions(attrs: dict[Any, Any]) -> dict[str, str]:
+    own = {"twaxr for the results": attrs["twaxr_version"], "twaxr for this page": __version__}
+    return own | dict(re.findall(r"(\w+) ([^,]+)", attrs.get(LIBRARIES, "")))

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twaxr.model.schema import WindowStatus
+from twaxr.io.clinical import as_text
+from twaxr.model.corrections import Corrections
+from twaxr.model.schema import RECORD_COLUMNS, Array, WindowStatus
 from twaxr.output.negative import what_was_ruled_out
 from twaxr.output.report.looks import Look, Panel, described, listed
 from twaxr.output.views.course import Course
@@ -17,8 +19,8 @@ from twaxr.runtime.workers import n_processes, offload, threads
 from twaxr.store.lazy import some_records
 from twaxr.verdicts.episodes import peak_waveform_name
 from twaxr.verdicts.tables import (
-    RECORD_COLUMNS,
     Record,
+    clinical_columns,
     each_record,
     episodes_table,
     loaded,
@@ -38,31 +40,43 @@ class Entry:
     panel: Panel
 
 
-def entries_of(results: dict[str, xr.Dataset], store: xr.Dataset, points: int) -> list[Entry]:
+def entries_of(
+    results: dict[str, xr.Dataset], store: xr.Dataset, corrections: Corrections, points: int
+) -> list[Entry]:
     """For a few records of each method's result, which is read from its file as needed."""
     small = {name: loaded(result) for name, result in results.items()}
     names = next(iter(small.values()))["record"].values
+    slots = store.indexes["record"].get_indexer(pd.Index(names))
+    draft = partial(offload, _draft, points, store["n_beats"].values[slots])
     firsts = range(0, len(names), size := -(-len(names) // max(n_processes(), 1)))
     parts = (
         {name: own.isel(record=slice(first, first + size)) for name, own in small.items()}
         for first in firsts
     )
     with threads() as pool:
-        drafts = list(pool.map(partial(offload, _draft, points), parts, firsts))
+        drafts = list(pool.map(draft, parts, firsts))
     wanted = [own for _, looks in drafts for own in looks.wanted]
-    shown = some_records(store, store.indexes["record"].get_indexer(pd.Index(names)))
+    shown = corrections.applied(some_records(store, slots))
     done = described([own.look(results) for own in wanted], shown)
     for own, beats in zip(wanted, done, strict=True):
         own.beats.update(beats)
     return [entry for entries, _ in drafts for entry in entries]
 
 
-def _draft(points: int, small: dict[str, xr.Dataset], first: int) -> tuple[list[Entry], "_Looks"]:
+def _draft(
+    points: int, n_stored: Array, small: dict[str, xr.Dataset], first: int
+) -> tuple[list[Entry], "_Looks"]:
     """The entries, without their beats, of the records from the position `first` on."""
+    any_one = next(iter(small.values()))
+    clinical = {name: any_one[name].values for name in clinical_columns(any_one)}
+    small = {name: result.reset_coords(drop=True) for name, result in small.items()}
     records = {name: list(each_record(result)) for name, result in small.items()}
+    for each in records.values():  # a selection of beats may begin with padding
+        for record, stop in zip(each, n_stored[first:].tolist(), strict=False):
+            record["beats"] = range(stop - int(record["n_beats"]), stop)
     verdicts = {name: _rows(records_table(result)) for name, result in small.items()}
     episodes = {name: iter(_rows(episodes_table(result))) for name, result in small.items()}
-    names, looks, entries = next(iter(small.values()))["record"].values, _Looks(first), []
+    names, looks, entries = any_one["record"].values, _Looks(first), []
     for index, name in enumerate(names):
         own = {method: rows[index] for method, rows in verdicts.items()}
         methods: list[Panel] = []
@@ -77,7 +91,7 @@ def _draft(points: int, small: dict[str, xr.Dataset], first: int) -> tuple[list[
             refusals = [looks.at(method, index, record, at) | facts for at, facts in refused]
             methods.append(_method(verdict, Course.of(record, points)) | {"refused": refusals})
         method, record = next(iter(own)), records[next(iter(own))][index]
-        bounds, nearest = range(int(record["n_beats"])), None
+        bounds, nearest = record["beats"], None
         if bounds and not rows:
             nearest = looks.at(method, index, record, Focus.of(record, bounds))
         row = {
@@ -87,6 +101,8 @@ def _draft(points: int, small: dict[str, xr.Dataset], first: int) -> tuple[list[
         row["n_found"] = sum(bool(verdict["detected"]) for verdict in own.values())
         row["n_judged"] = sum(verdict["status"] == "ok" for verdict in own.values())
         panel = {"record": name, "notes": row["notes"], "methods": methods}
+        cells = ((column, as_text(values[index])) for column, values in clinical.items())
+        panel["clinical"] = [(column, text) for column, text in cells if text]
         entries.append(Entry(row, rows, panel | {"episodes": shown, "nearest": nearest}))
     return entries, looks
 
@@ -123,7 +139,7 @@ class _Looks:
         if focus.window is not None:
             lead, window = record["lead"][focus.window], record["window"][focus.window]
             is_peak = record["episode_peak"][focus.window]
-        look = Look(self._first_record + index, focus.beats, range(int(record["n_beats"])), lead)
+        look = Look(self._first_record + index, focus.beats, record["beats"], lead)
         self.wanted.append(wanted := _Wanted(look, method, window, bool(is_peak), {}))
         return {"beats": wanted.beats, "reverses": focus.reverses, "is_peak": focus.is_peak}
 

@@ -78,7 +78,7 @@ class Focus:
             if name in record and name != "peak_window"
         }
         own["peak_window"] = record["window"][episode.peak]
-        found = cls.of(own, range(int(record["n_beats"])))
+        found = cls.of(own, record["beats"])
         at, beats = windows.start + (found.window or 0), found.beats
         if not record["detected"][at]:
             whole = range(own["first_beat"][0], own["last_beat"][-1] + 1)
@@ -88,7 +88,7 @@ class Focus:
 
 def refused_detections(record: Record, most: int) -> list[tuple[Focus, dict[str, Any]]]:
     """The stretches in which the gates refused the largest detections, with the facts of each."""
-    refused, bounds = record["status"] > WindowStatus.OK, range(int(record["n_beats"]))
+    refused, bounds = record["status"] > WindowStatus.OK, record["beats"]
     claimed_uv = np.nan_to_num(record.get("claimed_amplitude", 0)) * refused
     runs = episode_windows(label_episodes(refused, claimed_uv > 0))
     found = []

@@ -79,6 +79,7 @@ function showRecord(record, index, shown, own, choose) {
   byId("record").replaceChildren(
     html("h2", {}, record.record),
     html("p", {}, badge(method), ` ${method.method}: ${sentence(method)}`),
+    html("p", { id: "clinical" }, record.clinical.flatMap(([name, value]) => [html("span", { class: "pair" }, `${name} `, html("b", {}, value)), " "])),
     html("p", { class: "remark" }, record.notes ?? ""),
     html("div", { class: "figures" }, figures),
   );
