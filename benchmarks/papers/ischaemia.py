@@ -35,11 +35,10 @@ def run(quick: bool) -> Figure:
     events = events[events["record"].isin([header.stem for header in headers])]
     studies, rows = {}, {}
     with TemporaryDirectory() as scratch:
-        events.to_csv(listed := Path(scratch, "events.csv"), index=False)
         for name, options in DETECTORS.items():
             for file in Path(scratch).glob("ischaemia_*.csv"):  # the store is used again
                 file.unlink()
-            studies[name] = ischaemia_study(headers, scratch, events=listed, **options)
+            studies[name] = ischaemia_study(headers, scratch, events=events, **options)
         beats = twaxr.open_store(Path(scratch, "beats.zarr"))
         for name, study in studies.items():
             judged = study.records.query("status == 'ok'")["record"]

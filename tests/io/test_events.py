@@ -1,6 +1,7 @@
 """Events from annotations and tables."""
 
 import datetime
+import re
 import shutil
 
 import edfio
@@ -128,6 +129,14 @@ def test_edf_annotations_count_from_the_first_sample(tmp_path, name):
     }
 
 
+def test_events_after_a_gap_keep_to_the_beats(tmp_path):
+    content = edf(path := tmp_path / "a.edf", [(12.5, None, "VT")]).read_bytes()
+    content = re.sub(rb"\+1(\d(\.5)?\x14)", rb"+5\1", content.replace(b"EDF+C", b"EDF+D"))
+    path.write_bytes(content)
+    assert rows(twaxr.read_events(path)) == [(52.5, 52.5, "VT")]
+    assert twaxr.read(path).duration == 60
+
+
 def test_edf_annotations_as_recorders_miswrite_them(tmp_path):
     whole = edf(path := tmp_path / "a.edf", [(3, None, "VT")]).read_bytes()
     proper = b"\x14\x14\0+3\x14VT\x14"
@@ -220,7 +229,25 @@ def test_events_that_pandas_has_saved_read_the_same(tmp_path_factory, given_rows
     events = pd.DataFrame(given_rows, columns=COLUMNS).round(2)
     events["end_s"] = (events.start_s + events.end_s).round(2)
     own = table(tmp_path_factory.mktemp("t"), events.to_csv())
-    assert rows(own, COLUMNS) == rows(events, COLUMNS)
+    assert rows(own, COLUMNS) == rows(events, COLUMNS) == rows(twaxr.read_events(events), COLUMNS)
+
+
+def test_thousands_are_told_from_decimals(tmp_path):
+    assert rows(table(tmp_path, 'record,time\na,"1,720"\na,2.5\n'), ["start_s"]) == [
+        (1720,),
+        (2.5,),
+    ]
+    with pytest.raises(twaxr.UsageError, match="line 2: time is 1,720, which may be"):
+        table(tmp_path, 'record,time\na,"1,720"\n')
+
+
+def test_a_time_of_day_does_not_pass_for_one_from_the_start(tmp_path):
+    day = xr.Dataset({"duration": ("record", [86400, 600])}, {"record": ["a", "b"]})
+    assert list(table(tmp_path, "record,time\na,10:37:30\n", records=day).start_s) == [38250]
+    with pytest.raises(twaxr.UsageError, match="line 2: 10:37:30 lies after the record's end"):
+        table(tmp_path, "record,time\nb,10:37:30\n", records=day)
+    with pytest.raises(twaxr.UsageError, match="time of day, which is 2250 s into the record"):
+        table(tmp_path, "record,time\na,10:37:30\n", records=day.assign(clock_start=36000))
 
 
 @pytest.mark.parametrize(

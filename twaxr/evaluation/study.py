@@ -18,7 +18,7 @@ from twaxr.io.events.event import as_table
 from twaxr.io.events.reader import read_events
 from twaxr.io.events.recordings import recording_events
 from twaxr.io.recording import Request
-from twaxr.io.sheets import FORMULA
+from twaxr.io.sheets import guarded
 from twaxr.io.sources import PathLike, Sources, find_records
 from twaxr.methods.parameters import Method, Parameters, checked_methods
 from twaxr.methods.registry import Function, find_method
@@ -49,7 +49,7 @@ def ischaemia_study(
     parameters: Parameters | None = None,
     as_published: bool = False,
     figures: bool = False,
-    events: PathLike | None = None,
+    events: PathLike | pd.DataFrame | None = None,
     st_t_annotator: str = "atr",
     first_signal: int = 0,
     per_lead: bool = True,
@@ -79,7 +79,7 @@ def ischaemia_study(
     figures : bool, default False
         Draw its Figure 2 into `out`, and its Figure 3 for each lead with alternans into
         ``ischaemia_figures``. This needs Matplotlib.
-    events : path, optional
+    events : path or pandas.DataFrame, optional
         A table of the episodes, as `twaxr.read_events` reads it, in the place of annotations. Those
         of kind ST or T count if they have a lead or a `value`, which is the deviation.
     st_t_annotator : str, default "atr"
@@ -182,12 +182,12 @@ def _annotated(
     return st_t, failed
 
 
-def _listed(records: dict[str, Path], table: PathLike) -> dict[str, pd.DataFrame]:
+def _listed(records: dict[str, Path], table: PathLike | pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Each record's events. One without a row had none."""
     events = read_events(table, records=records)
     if not len(ischaemic(events)):
         raise UsageError(
-            f"{table} has no event of kind ST or T with a lead or a value; fill in those columns."
+            "The table has no event of kind ST or T with a lead or a value; fill in those columns."
         )
     each = dict(list(events.groupby("record")))
     return {name: each.get(name, events[:0]) for name in records}
@@ -195,13 +195,8 @@ def _listed(records: dict[str, Path], table: PathLike) -> dict[str, pd.DataFrame
 
 def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     """A spreadsheet must show the name of a record or lead, and not run it."""
-    texts = [name for name, column in table.items() if column.dtype.kind == "O"]
-    return table.assign(
-        **{
-            str(name): table[name].map(lambda t: f"'{t}" if FORMULA.match(t) else t, "ignore")
-            for name in texts
-        }
-    )
+    texts = (str(name) for name, column in table.items() if column.dtype.kind == "O")
+    return table.assign(**{name: table[name].map(guarded, na_action="ignore") for name in texts})
 
 
 def _none_left(what: str, failed: dict[str, tuple[str, str]]) -> UsageError:

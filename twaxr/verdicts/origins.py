@@ -9,27 +9,33 @@ import pandas as pd
 import xarray as xr
 
 from twaxr.io.events.event import as_table
-from twaxr.io.events.table import event_rows, start_cell, table_events
-from twaxr.io.sheets import Names, Row, read_sheet
+from twaxr.io.events.table import (
+    UNKNOWN,
+    load_events,
+    seconds,
+    some_rows,
+    start_column,
+    table_events,
+)
+from twaxr.io.sheets import Names, Row
 from twaxr.model.errors import UsageError
 from twaxr.model.schema import Array
 from twaxr.model.selection import Time, as_seconds
 
 Origin = Time | os.PathLike[str] | pd.Series | pd.DataFrame
 
-_TIME_COLUMNS = "time_s", "origin_s", "onset_s", "onset", "event_s", "start_s", "seconds"
+_TIMES = "time", "time_s", "origin_s", "onset_s", "onset", "event_s", "start_s", "seconds"
 _log = logging.getLogger("twaxr")
 
 
 def origins(origin_s: Origin, result: xr.Dataset) -> xr.DataArray:
     """In seconds. Those of events are over `event`, with their table's columns as coordinates."""
     records = np.atleast_1d(result["record"].values)
-    names = Names(map(str, records))
     is_named = isinstance(origin_s, str) and Path(origin_s).suffix[1:].isalpha()  # not "1.5min"
     if isinstance(origin_s, os.PathLike) or (is_named and isinstance(origin_s, str)):
-        origin_s = _read(Path(origin_s).expanduser(), names)
+        origin_s = _read(Path(origin_s), list(map(str, records)))
     if isinstance(origin_s, pd.DataFrame):
-        return _of_events(origin_s, names)
+        return _of_events(origin_s, Names(map(str, records)))
     if isinstance(origin_s, pd.Series):
         own = origin_s.set_axis(origin_s.index.map(str))
         if not own.index.is_unique:
@@ -41,15 +47,16 @@ def origins(origin_s: Origin, result: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(as_seconds("origin_s", origin_s, result, 0)).compute()
 
 
-def _read(path: Path, names: Names) -> pd.Series | pd.DataFrame:
+def _read(path: Path, records: list[str]) -> pd.Series | pd.DataFrame:
     """The file may be of a whole study, and the result of some of its records."""
-    rows = read_sheet(path, {"record": (), "time": _TIME_COLUMNS})
-    rows = [row for row in rows if names.has(row) and row.cells["time"].strip()]
-    times_s = {names.of(row): row.seconds("time") for row in rows}
-    if len(times_s) == len(rows):
-        return pd.Series(times_s, dtype=float)
-    rows = [row for row in event_rows(path) if names.has(row) and start_cell(row)]
-    return as_table(table_events(rows, names.of))
+    sheet, names = load_events(path), Names(records)
+    # With one event for each record, the last of several such columns has always counted.
+    time = next((name for name in reversed(sheet.names) if name in _TIMES), start_column(sheet))
+    cells = zip(sheet.column("record"), sheet.column(time), strict=True)
+    sheet = some_rows(sheet, [bool(names.like(record) and cell) for record, cell in cells])
+    if len(set(own := list(map(names.of, sheet)))) == len(own):
+        return pd.Series(seconds(sheet, time), own)
+    return as_table(table_events(sheet, dict.fromkeys(records, UNKNOWN)))
 
 
 def _of_events(events: pd.DataFrame, names: Names) -> xr.DataArray:

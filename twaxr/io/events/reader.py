@@ -2,22 +2,22 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from twaxr.io.archives import SUFFIXES, unpacked
 from twaxr.io.channels import listed
 from twaxr.io.events.edf import has_annotations
-from twaxr.io.events.event import Event, as_table
+from twaxr.io.events.event import as_table
 from twaxr.io.events.recordings import recording_events
-from twaxr.io.events.table import event_rows, table_events
+from twaxr.io.events.table import UNKNOWN, Records, load_events, table_events
 from twaxr.io.formats import READERS, is_recording
 from twaxr.io.recording import Request
-from twaxr.io.sheets import Names, Row
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
 from twaxr.io.wfdb.header import files_named
 from twaxr.model.errors import RecordError, UsageError, require_count
@@ -31,7 +31,7 @@ Listing = Callable[[Path], set[str]]
 
 
 def read_events(
-    source: Sources,
+    source: Sources | pd.DataFrame,
     *,
     annotator: str | Sequence[str] | None = None,
     first_signal: int = 0,
@@ -45,17 +45,18 @@ def read_events(
 
     Parameters
     ----------
-    source : path or iterable of paths
-        Recordings or folders of them, as for `ingest`, which gives them the same names; or CSV
-        files with the columns `record` and `start_s`, and perhaps the others below.
+    source : path, iterable of paths or pandas.DataFrame
+        Recordings or folders of them, as for `ingest`, which gives them the same names; or
+        tables with the columns `record` and `start_s`, and perhaps the others below.
     annotator : str or sequence of str, optional
         The extensions of the WFDB annotation files. By default ``atr``, and the first of ``sta``,
         ``stb`` and ``stc`` that a record has. The annotations within an EDF+ file are always read.
     first_signal : {0, 1}, default 0
         The number that ST and T notes give to the first signal. It is 1 in the QT Database.
     records : xarray.Dataset or iterable of str, optional
-        The study's beats, result or names. A table's row of any other record is then an error. By
-        default those of the recordings in `source`, if it has any.
+        The study's beats, result or names. A table's row of any other record is then an error, and
+        with a Dataset so is one that starts after its record's end. By default they are the names
+        of the recordings in `source`, if it has any.
     fs, units : optional
         As for `ingest`, if the recordings need them.
 
@@ -68,8 +69,10 @@ def read_events(
     """
     require_count("first_signal", first_signal, 0, 1)
     request, annotators = Request.checked(None, fs, units), _annotators(annotator)
-    if isinstance(source, pd.DataFrame | xr.Dataset):
-        raise UsageError(f"source must be a path or several; got a {type(source).__name__}.")
+    if isinstance(source, pd.DataFrame):
+        return as_table(table_events(load_events(source), _known(records)))
+    if isinstance(source, xr.Dataset):
+        raise UsageError("Beats and results hold no events; give the recordings, or a table.")
     paths, listing = as_paths(source), cache(_names_in)
     tables = [path for path in paths if _is_table(Path(path).expanduser(), annotators, listing)]
     others = [path for path in paths if path not in tables]
@@ -86,7 +89,10 @@ def read_events(
             raise UsageError(f"{name}: {error}") from None
     if bare and not tables:
         _tell_of(bare, len(found), annotators)
-    return as_table([*events, *_of_tables(tables, _names(records, found))])
+    known = _known(found if records is None and found else records)
+    for table in dict.fromkeys(map(Path, tables)):
+        events += table_events(load_events(table), known)
+    return as_table(events)
 
 
 def _annotators(given: str | Sequence[str] | None) -> list[str]:
@@ -140,17 +146,11 @@ def _tell_of(bare: list[str], n_records: int, annotators: Sequence[str]) -> None
     _log.warning("%d record(s) have %s, and so no events: %s", len(bare), lack, listed(bare))
 
 
-def _names(records: xr.Dataset | Iterable[str] | None, found: Iterable[str]) -> Names | None:
-    if records is None:
-        return Names(found) if found else None
-    if isinstance(records, xr.Dataset | xr.DataArray):
-        records = records["record"].values.ravel()
-    return Names(map(str, [records] if isinstance(records, str) else records))
-
-
-def _of_tables(tables: list[PathLike], names: Names | None) -> Iterator[Event]:
-    def record_of(row: Row) -> str:
-        return names.of(row) if names else row.text("record").strip()
-
-    for path in dict.fromkeys(Path(table).expanduser() for table in tables):
-        yield from table_events(event_rows(path), record_of)
+def _known(records: xr.Dataset | Iterable[str] | None) -> Records | None:
+    if isinstance(records, xr.Dataset):
+        facts = (records.get(name, np.nan) for name in ("duration", "clock_start"))
+        columns = np.broadcast_arrays(np.atleast_1d(records["record"]), *map(np.asarray, facts))
+        return {str(name): (lasts_s, at_s) for name, lasts_s, at_s in zip(*columns, strict=True)}
+    if isinstance(records, str | xr.DataArray):
+        records = np.atleast_1d(records).tolist()
+    return None if records is None else dict.fromkeys(map(str, records), UNKNOWN)
