@@ -36,6 +36,11 @@ def test_times_or_samples_with_the_usual_labels(tmp_path, text):
     assert (found.time_s.tolist(), found.beat_type.tolist()) == ([0.5, 1.3, 2.1], [1, 2, 3])
 
 
+@pytest.mark.parametrize("text", ['sample\n"1,125"\n"1,325"', "sample;type\n1.125;N\n1.325;N"])
+def test_samples_may_have_thousands_separators(tmp_path, text):
+    assert marks(tmp_path, text).time_s.tolist() == [4.5, 5.3]
+
+
 def test_times_of_day_count_from_the_recordings_start(tmp_path):
     text = "time\n2020-01-01 23:59:58.5\n2020-01-01 23:59:59.3\n2020-01-02 00:00:00.1\n"
     found = marks(tmp_path, text, replace(RECORDING, clock_start_s=86398))

@@ -42,6 +42,7 @@ def columns(path):
         ("record;x;y\n1;1.234;0,5\nb;12;", [1234, 12]),
         ('record,x\n1,"1,234"\nb,"1,234.5"', [1234, 1234.5]),
         ("record\tx\n1\t1 234\nb\t\N{MINUS SIGN}1.234", [1234, -1.234]),
+        ("record,x\n1,\N{FULLWIDTH DIGIT SIX}1\nb,2", [61, 2]),
         ("record,x\n1,007\nb,12", ["007", "12"]),
         ("record,x\n1,12345678901234567\nb,", ["12345678901234567", ""]),
         ("record,x\n1,none\nb,NA", ["none", "NA"]),
@@ -60,9 +61,17 @@ def test_headings_become_names_in_any_encoding(saved, encoding):
     np.testing.assert_equal(columns(path), {"Größe_cm": [170, np.nan], "LVEF": ["ä", ""]})
 
 
-def test_a_stray_word_among_numbers_is_pointed_out(saved, caplog):
-    assert columns(saved("record,x\n1,4\nb,<5\nc,6"))["x"] == ["4", "<5"]
-    assert "line 3: '<5' is no number, so x is text" in caplog.text
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        (["4", "<5"], "line 3: '<5' is no number, so x is text"),
+        (["61 kg", "70.5 kg"], "line 2: '61 kg' is no number"),
+        (["case", "Case"], "in x, 'case' and 'Case' are two values"),
+    ],
+)
+def test_text_that_may_be_a_slip_is_pointed_out(saved, caplog, cells, words):
+    assert columns(saved("record,x\n1,{}\nb,{}".format(*cells)))["x"] == cells
+    assert words in caplog.text
 
 
 @pytest.mark.parametrize(

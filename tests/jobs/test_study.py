@@ -204,6 +204,12 @@ def test_a_dataset_gives_what_its_method_gives(beats, tmp_path, step):
     assert twaxr.write_report(tmp_path).read_text("utf-8") == page
 
 
+def test_a_cluster_takes_a_dataset_and_corrections(beats, tmp_path, client):
+    sheet = saved(tmp_path, HEADING + "001,90,200,exclude,V5\n")
+    records = twaxr.analyze(beats.twa.between(20), tmp_path / "out", corrections=sheet)
+    assert records.lead[0] == "II"
+
+
 def test_bare_beats_and_an_empty_selection_are_sources(beats, tmp_path):
     assert twaxr.analyze(made_beats(alternans_uv=60), tmp_path).detected[0]
     for nothing in (beats.twa.between(500), beats.twa.between(500).twa.trim()):

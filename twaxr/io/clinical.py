@@ -19,6 +19,7 @@ MAX_COLUMNS, MAX_CHARACTERS = 1000, 1000
 _MAX_NAME_BYTES = 200  # it names a folder in the store
 # A number would lose a leading zero, or the digits beyond those that it can hold.
 _IDENTIFIER = re.compile(r"[-+]?(0\d+|\d{16,})")
+_WITH_UNIT = re.compile(r"[-+]?\d[\d.,]*( [^\d\s]\S*|%)")
 _log = logging.getLogger("twaxr")
 
 
@@ -114,9 +115,14 @@ def _values(sheet: Sheet, name: str) -> Sequence[float | str | None]:
     words = [index for index in filled if not readings_of(cells[index])]
     if filled and not words and not any(map(_IDENTIFIER.fullmatch, cells)):
         return [None if np.isnan(own) else own for own in sheet.numbers(name.casefold()).tolist()]
-    if 0 < len(words) < len(filled) / 2:
+    if words and (
+        len(words) <= len(filled) / 2 or all(_WITH_UNIT.fullmatch(cells[i]) for i in words)
+    ):
         where = f"{sheet.name}, line {sheet.lines[words[0]]}"
         _log.warning("%s: %r is no number, so %s is text.", where, cells[words[0]][:40], name)
+    spelt: dict[str, str] = {}
+    if twins := [(spelt[c.casefold()], c) for c in cells if spelt.setdefault(c.casefold(), c) != c]:
+        _log.warning("%s: in %s, %.40r and %.40r are two values.", sheet.name, name, *twins[0])
     for index, cell in enumerate(cells):
         if len(cell) > MAX_CHARACTERS:
             raise sheet.fault(f"{name} has over {MAX_CHARACTERS} characters; shorten it.", index)

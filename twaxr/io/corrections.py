@@ -18,6 +18,7 @@ from twaxr.model.schema import DAY_S, Array
 MAX_ROWS = 200_000
 
 _NEEDED = {"record": (), "start_s": ("start",), "end_s": ("end",), "label": ()}
+_LEADS = "lead", "leads", "channel"
 _WORDS = {label: label for label in LABELS} | {"excluded": EXCLUDE}
 
 
@@ -33,7 +34,8 @@ def corrections_of(sheet: Sheet, records: Mapping[str, Mapping[str, Any]]) -> li
     """For records with their `leads`, `duration` and `clock_start`, as far as those are known."""
     names, found = Names(records), []
     starts, ends = _times(sheet, "start_s"), _times(sheet, "end_s", or_blank=True)
-    cells = zip(*map(sheet.column, ("label", "lead", "start_s", "end_s")), strict=True)
+    of_leads = next((name for name in _LEADS if name in sheet.names), _LEADS[0])
+    cells = zip(*map(sheet.column, ("label", of_leads, "start_s", "end_s")), strict=True)
     for row, start_s, end_s, (word, lead, *texts) in zip(sheet, starts, ends, cells, strict=True):
         facts = records[record := names.of(row)]
         if not (label := _WORDS.get(word.casefold())):

@@ -85,7 +85,7 @@ def _beat_types(sheet: Sheet) -> Array:
 
 def _places(sheet: Sheet) -> tuple[str, Array]:
     name = next(name for name in _PLACES if name in sheet.names)
-    values = sheet.numbers(name)
+    values = sheet.numbers(name, counts=name in _SAMPLES)
     if name in (*_SECONDS, *_WITHOUT_UNIT):
         for index, cell in enumerate(sheet.column(name)):
             if found := re.fullmatch(rf"(?:[\d./-]+[ T])?\[?({CLOCK.pattern})\]?", cell):

@@ -37,6 +37,7 @@ CLOCK = re.compile(r"(?:\d{1,6}:[0-5]?\d|\d{1,6}):[0-5]?\d(?:[.,]\d+)?", re.ASCI
 _MOST_TITLE_LINES = 1000
 _END = "\N{END OF TEXT}end"
 _GROUPING = " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}"
+_AS_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {0xFEE0 + ord(c): c for c in "+,-.0123456789"}  # wide
 _NUMBER_WITH = {  # each decimal mark
     mark: re.compile(
         rf"[-+]?(?=[.,]?\d)(\d*|[1-9]\d{{0,2}}([{other}{_GROUPING}]\d{{3}})+)([{mark}]\d*)?"
@@ -108,14 +109,18 @@ class Sheet:
         own = self.columns[self.names.index(name)] if count else [""] * len(self)
         return [unguarded(cell).strip() for cell in own]
 
-    def numbers(self, name: str) -> Array:
-        """NaN for a cell that is none. In 1,234 the other cells tell what the comma is."""
+    def numbers(self, name: str, counts: bool = False) -> Array:
+        """NaN for a cell that is none.
+
+        In 1,234 the other cells tell what the comma is, or else that the column `counts`.
+        """
         cells = self.column(name)
         marks = _decimal_marks(cells)
         values = np.full(len(cells), np.nan)
         for index, cell in enumerate(cells):
             if len({*(readings := readings_of(cell)).values()}) > 1:
-                mark = self._mark_of(cell, marks or self._marks)
+                other = {"." if "," in cell else ","} if counts else None
+                mark = self._mark_of(cell, marks or other or self._marks)
                 if not mark:
                     raise self.fault(
                         f"{name} is {cell}, which may be {' or '.join(map(str, readings.values()))}"
@@ -207,7 +212,7 @@ def as_name(heading: str) -> str:
 
 def readings_of(cell: str) -> dict[str, float]:
     """The number that a cell is with each decimal mark that it can have."""
-    cell = cell.strip().replace("\N{MINUS SIGN}", "-")
+    cell = cell.strip().translate(_AS_ASCII)
     return {
         mark: float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
         for mark, pattern in _NUMBER_WITH.items()

@@ -165,7 +165,7 @@ def analyze(
             )
         from twaxr.jobs.judging import judge_store
 
-        return judge_store(store, entries, request.leads, methods(), out, report, progress)
+        return judge_store(store, entries, request, methods(), out, report, progress)
 
 
 def _checked_beats(

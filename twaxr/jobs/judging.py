@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from twaxr.ingestion.study import Study
 from twaxr.io.clinical import matched, report_unmatched, why_no_column
+from twaxr.io.recording import Request
 from twaxr.jobs.batches import run_in_batches
 from twaxr.methods.parameters import Method
 from twaxr.model.dataset import empty_record
@@ -31,13 +32,13 @@ from twaxr.verdicts.tables import result_names
 def judge_store(
     store: Location,
     entries: Mapping[str, Entry] | None,
-    leads: tuple[str, ...],
+    request: Request,
     methods: dict[str, Method],
     out: Path,
     report: bool,
     progress: bool,
 ) -> pd.DataFrame:
-    """Judge the records of these `entries`, or else all in those `leads`. Returns records.csv."""
+    """Judge the records of these `entries`, or all in the requested leads. Returns records.csv."""
     decisions, ds = kept_decisions(out), _open_checked(store)
     corrections = kept_corrections(store, Location.of(out))
     if table_home(store, out) != store:
@@ -47,11 +48,14 @@ def judge_store(
         )
     require_other_names([str(name) for name in ds.coords if name not in ds.dims], methods)
     if entries is None:
-        ds, slots = _with_leads(ds, leads), np.arange(ds.sizes["record"])
+        ds, slots = _with_leads(ds, request.leads), np.arange(ds.sizes["record"])
     else:
         errors = np.array([entries.get(n, {}).get("error", "") for n in ds["record"].values])
         ds = _failing(ds, errors != "", errors)
         slots = ds.indexes["record"].get_indexer(pd.Index(list(entries)))
+    given = {"rate": request.fs and f"{request.fs:g} Hz", "unit": request.units}
+    for what, value in given.items():
+        ds = noted(ds, what, f"the {what} of files that state none was {value}") if value else ds
     with written_aside(out, RESULT_FILES) as aside:
         verdicts = run_in_batches(methods, ds, slots, corrections, aside, decisions, progress)
         if report:
@@ -121,7 +125,7 @@ def _with_leads(ds: xr.Dataset, leads: tuple[str, ...]) -> xr.Dataset:
     if not leads:
         return ds
     require_leads(ds, leads)
-    ds = noted(ds, "leads", f"only the lead(s) {', '.join(leads)} were chosen")
+    ds = noted(ds, "leads", f"no lead but {', '.join(leads)} was analysed")
     wanted = ds["lead"].str.casefold().isin([lead.casefold() for lead in leads])
     ds = ds.assign(has_lead=ds["has_lead"] & wanted)
     return _failing(ds, ~ds["has_lead"].any("lead"), f"It has no lead {' or '.join(leads)}.")

@@ -54,8 +54,8 @@ def keep_corrections(place: Location, corrections: list[Correction]) -> None:
 
 def with_corrections_noted(ds: xr.Dataset, corrections: Corrections) -> xr.Dataset:
     """With those of its records in its attributes, after any that are there."""
-    records = set(ds["record"].values.tolist())
-    if not (new := [own for own in corrections.all if own.record in records]):
+    records = ds["record"].values.tolist()
+    if not (new := [own for record in records for own in corrections.of.get(record, ())]):
         return ds
     earlier = from_csv(CORRECTIONS, ds.attrs[CORRECTIONS]) if CORRECTIONS in ds.attrs else []
     return ds.assign_attrs({CORRECTIONS: as_csv(Corrections([*earlier, *new]).all)})
