@@ -106,6 +106,13 @@ def seeded(record: Record) -> np.random.Generator:
     return np.random.default_rng(list(record.header.stem.encode()))
 
 
+def side_by_side(beats: Iterable[xr.Dataset]) -> xr.Dataset:
+    """As the numbered records of one Dataset, since each call of a method has a cost of its own."""
+    names = ["ecg", "usable", "time", "rr", "beat_type", "pq_level"]
+    parts = [ds[names].assign_coords(record=[str(i)]) for i, ds in enumerate(beats)]
+    return xr.concat(parts, "record", join="outer", fill_value={"usable": False, "beat_type": 0})
+
+
 def surrogate(ds: xr.Dataset, every: int) -> xr.Dataset:
     """Without one beat in `every`, which cancels true alternans and brings other noise to 0.5."""
     kept = np.flatnonzero(np.arange(ds.sizes["beat"]) % every != every - 1)

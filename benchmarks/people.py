@@ -173,7 +173,7 @@ def _quarter_hours(record: Record, most: int) -> list[Case]:
 
 def _episode_rows(record: Record) -> Rows:
     rng, rows = seeded(record), []
-    for case in _quarter_hours(record, 8 if record.healthy else 2):
+    for case in _quarter_hours(record, 4 if record.healthy else 1):
         for length, amplitudes in EPISODES_UV.items():
             signs, seed = signs_of(case, length, rng), rng.integers(2**32)
             rows += [
@@ -227,7 +227,7 @@ def ectopy() -> pd.DataFrame:
 def limit_rows(record: Record) -> Rows:
     """Episodes at its quarter-hours' own limits, and at half of them."""
     rng, rows = seeded(record), []
-    for case in _quarter_hours(record, 8 if record.healthy else 2):
+    for case in _quarter_hours(record, 4 if record.healthy else 1):
         limit_uv = verdict(case.ingest())["limit_uv"]
         for factor in 3 * [1] + [0.5]:
             found = _found(case, signs_of(case, 64, rng), factor * limit_uv, rng.integers(2**32))

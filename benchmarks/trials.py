@@ -13,14 +13,21 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.cases import Case, impostors
-from benchmarks.cohort import CHOOSING, Record, in_parallel, records, seeded, surrogate
+from benchmarks.cohort import (
+    CHOOSING,
+    Record,
+    in_parallel,
+    records,
+    seeded,
+    side_by_side,
+    surrogate,
+)
 from benchmarks.mimics import MIMICS, with_any_alternans
 
 SURROGATES = 7, 10, 13, 16
 # Beats, and microvolts in the healthy: about half of such episodes are found.
 WEAK = {32: 25, 64: 16, 400: 5}
 _BESIDE_UV, _AMONG_ECTOPY_UV = 120, 60
-_VARIABLES = ["ecg", "usable", "time", "rr", "beat_type", "pq_level"]
 
 
 @dataclass(frozen=True)
@@ -78,14 +85,11 @@ def _made(record: Record) -> Iterator[Trial]:
 
 
 def _stacked(record: Record) -> list[tuple[xr.Dataset, pd.DataFrame]]:
-    """Its trials as a few Datasets, since each call of a method has a cost of its own."""
+    """Its trials as a few Datasets."""
     made, stacks = list(_made(record)), []
     for is_surrogate in (True, False):
         if own := [trial for trial in made if (trial.kind == "surrogate") == is_surrogate]:
-            parts = [t.beats[_VARIABLES].assign_coords(record=[str(i)]) for i, t in enumerate(own)]
-            ds = xr.concat(
-                parts, "record", join="outer", fill_value={"usable": False, "beat_type": 0}
-            )
+            ds = side_by_side(trial.beats for trial in own)
             rows = [(t.kind, t.name, record.header.stem, *t.span_s) for t in own]
             stacks.append(
                 (ds, pd.DataFrame(rows, columns=["kind", "name", "source", "from_s", "to_s"]))
@@ -118,6 +122,7 @@ def _outcome(kinds: tuple[str, ...], with_spectral: bool, number: int) -> pd.Dat
 
 def outcomes(kinds: tuple[str, ...], with_spectral: bool = False) -> pd.DataFrame:
     """For each trial of these kinds: if it has an episode in the right place, and its p-values."""
+    # `trials()` is cached here, before the workers are forked.
     return pd.concat(in_parallel(partial(_outcome, kinds, with_spectral), range(len(trials()))))
 
 

@@ -66,7 +66,7 @@ def test_many_methods_are_summed_up_per_record(analysed, tmp_path, monkeypatch):
     done = call(
         "analyze", analysed / "beats.zarr", "-o", tmp_path, "--method=gls", "--method=spectral"
     )
-    assert line_of(done.stdout, "site2/alternans")[1:4] == ["2", "of", "2"]
+    assert line_of(done.stdout, "site2/alternans")[2:5] == ["2", "of", "2"]
     assert line_of(done.stdout, "brief")[1:] == ["0", "of", "0"]
 
 
@@ -81,7 +81,9 @@ def test_analyze_passes_its_options_on_and_prints_a_summary(database, tmp_path):
     done = call("analyze", database / "site2", "-o", tmp_path, "--baseline", "none", *options)
     assert done.exit_code == 0
     assert all("compiling" in line for line in done.stderr.splitlines())
-    assert line_of(done.stdout, "alternans")[1:3] == ["gls", "yes"]
+    level, low, _, high, verdict, _, *lasting = line_of(done.stdout, "alternans")[1:9]
+    assert float(low) <= float(level) <= float(high)
+    assert (verdict, lasting) == ("yes:", ["uV", "for"])
     assert "alternans in 1 of 1 records" in done.stdout
     result = xr.load_dataset(tmp_path / "results.nc", group="gls")
     assert [result.attrs[name] for name in ("window", "step", "alpha")] == [48, 24, 0.05]

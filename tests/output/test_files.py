@@ -11,7 +11,7 @@ COLUMNS = {
     "records": "record method status reason n_beats usable_fraction detected p_value amplitude_uv "
     "lead heart_rate_bpm peak_time_s n_episodes n_windows n_judged_windows notes "
     "limit_uv judged_s judged_fraction burden onset_heart_rate_bpm amplitude_low_uv "
-    "amplitude_high_uv",
+    "amplitude_high_uv level_uv level_low_uv level_high_uv",
     "windows": "record method start_s end_s status heart_rate_bpm statistic p_value detected "
     "amplitude_uv noise_uv lead onset_s offset_s n_reversals onset_beat offset_beat",
     "episodes": "record method lead start_s end_s n_beats amplitude_uv heart_rate_bpm p_value "

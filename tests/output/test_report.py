@@ -5,6 +5,7 @@ import re
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -109,16 +110,24 @@ def test_sorting_and_filtering(page):
     amplitude = page.get_by_role("button", name="Amplitude (µV)")
     for order in (-1, 1):
         amplitude.click()
-        values = column(page, 3)
+        values = column(page, 5)
         assert values[3:] == [""] * 4
         assert values[:3] == sorted(values[:3], key=lambda uv: order * float(uv))
     page.get_by_role("searchbox").fill("INCONCLUSIVE")
     assert sorted(column(page, 1)) == ["brief", "flat"]
 
 
+def test_the_level_comes_first_and_a_verdict_has_its_size(page, out):
+    records = pd.read_csv(out / "records.csv")
+    show(page, "plain")
+    expect(page.locator("#level")).to_contain_text("95 % interval")
+    assert column(page, 2) == [f"{uv:.1f}".replace("nan", "") for uv in records.level_uv]
+    assert sum(bool(re.fullmatch(r"alternans \d+ µV for \d+ min", v)) for v in column(page, 4)) == 3
+
+
 def test_names_stay_text(page):
     assert f"Mean even and odd beat in {HOSTILE_LEAD}" in show(page, HOSTILE)
-    assert HOSTILE_LEAD in column(page, 4)
+    assert HOSTILE_LEAD in column(page, 6)
     assert page.locator("img, td b, h3 b").count() == 0
 
 

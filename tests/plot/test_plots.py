@@ -74,7 +74,7 @@ def test_a_result_points_at_its_peak_and_only_those_beats_are_read(store, monkey
     monkeypatch.setattr("twaxr.store.chunks.read_chunk", lambda *a: read.append(a) or original(*a))
     ax = ds.twa.plot.strip(result)
     assert 2150 < ax.lines[0].get_xdata()[0] < 2300
-    assert {name for _, name, _, _ in read} == {"ecg", "usable", "time"}
+    assert {name for _, name, _, _ in read} == {"ecg", "usable", "time", "beat_type", "rejection"}
     read.clear()
     ds.isel(beat=slice(100)).twa.plot.beat_map()
     assert [index["beat"] for _, name, index, _ in read if name == "ecg"] == [0]

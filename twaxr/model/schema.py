@@ -216,10 +216,21 @@ OF_FITTED_EPISODES = {  # only from a method that fits each episode on its own b
     ),
 }
 
+OF_LEVEL = {  # only from `gls`; the level of any stretch of time is made from these
+    name + end: Variable(_WINDOW, "float32", np.nan, long_name, units)
+    for name, where in (("power", "outside episodes"), ("episode_power", "within episodes"))
+    for end, long_name, units in (
+        ("", f"mean square of even - odd {where}, less the noise", "uV2"),
+        ("_error", f"standard error of the power {where}", "uV2"),
+        ("_weight", f"weight of the power {where}", "1"),
+    )
+}
+
 WINDOW_VARIABLES = {
     **OF_GATES,
     **OF_EPISODES,
     **OF_FITTED_EPISODES,
+    **OF_LEVEL,
     "first_beat": Variable(_WINDOW, "int64", -1, "number of the first beat", "1"),
     "last_beat": Variable(_WINDOW, "int64", -1, "number of the last beat", "1"),
     "start": Variable(_WINDOW, "float64", np.nan, "time of the first beat", "s"),
@@ -245,6 +256,11 @@ OF_VERDICT = {
     "record_amplitude": Variable(_RECORD, "float32", np.nan, "sustained peak amplitude", "uV"),
     "record_amplitude_low": Variable(_RECORD, "float32", np.nan, "lower 95 % limit of it", "uV"),
     "record_amplitude_high": Variable(_RECORD, "float32", np.nan, "upper 95 % limit of it", "uV"),
+    "record_level": Variable(_RECORD, "float32", np.nan, "RMS of even - odd, less the noise", "uV"),
+    "record_level_low": Variable(_RECORD, "float32", np.nan, "lower 95 % limit of the level", "uV"),
+    "record_level_high": Variable(
+        _RECORD, "float32", np.nan, "upper 95 % limit of the level", "uV"
+    ),
     "record_limit": Variable(_RECORD, "float32", np.nan, "detection limit for 64 beats", "uV"),
     "n_judged_windows": Variable(_RECORD, "int64", 0, "number of windows judged", "1"),
     "peak_window": Variable(_RECORD, "int64", -1, "window of the sustained peak; -1 if none"),
@@ -268,6 +284,7 @@ RECORD_COLUMNS = {
     **dict.fromkeys(("limit_uv", "judged_s", "judged_fraction"), "float64"),
     **dict.fromkeys(("burden", "onset_heart_rate_bpm"), "float64"),
     **dict.fromkeys(("amplitude_low_uv", "amplitude_high_uv"), "float64"),
+    **dict.fromkeys(("level_uv", "level_low_uv", "level_high_uv"), "float64"),
 }
 
 OWN_NAMES = {

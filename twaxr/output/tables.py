@@ -24,10 +24,14 @@ from twaxr.verdicts.tables import (
 REVIEWED = "episodes", "trend", "rates", "records"
 CLINICAL = "clinical_columns"  # the attribute of a table that names them
 
+_LEVEL = "level_uv", "level_low_uv", "level_high_uv"
 _AFTER_REVIEW = {
-    "trend": (trend_table, ["amplitude_uv", "burden"]),
-    "rates": (rates_table, ["amplitude_uv", "burden"]),
-    "records": (records_table, ["detected", "amplitude_uv", "burden", "onset_heart_rate_bpm"]),
+    "trend": (trend_table, ["amplitude_uv", "burden", *_LEVEL]),
+    "rates": (rates_table, ["amplitude_uv", "burden", *_LEVEL]),
+    "records": (
+        records_table,
+        ["detected", "amplitude_uv", "burden", "onset_heart_rate_bpm", *_LEVEL],
+    ),
 }
 
 

@@ -14,8 +14,8 @@ from rich.text import Text
 from twaxr.model.errors import printable
 from twaxr.model.schema import RECORD_COLUMNS
 from twaxr.output.files import REPORT
-from twaxr.output.negative import what_was_ruled_out
 from twaxr.output.tables import CLINICAL
+from twaxr.output.words import what_was_found, what_was_ruled_out
 from twaxr.store.layout import FORMAT_KEY
 from twaxr.store.read import unfinished
 
@@ -104,24 +104,28 @@ def print_comparison(records: pd.DataFrame, out: Path) -> None:
 
 
 def _print_each(records: pd.DataFrame) -> None:
-    """A row per record and method. If there are many, the largest alternans come first."""
+    """A row per record and method. If there are many, the largest come first."""
     shown = records
     if len(records) > MAX_ROWS:
-        shown = records.sort_values("amplitude_uv", ascending=False, kind="stable")
+        shown = records.sort_values(["level_uv", "amplitude_uv"], ascending=False, kind="stable")
     rows = [
-        (
-            row["record"],
-            row["method"],
-            _verdict(row),
-            _format(row["amplitude_uv"] or None, ".1f"),
-            _format(row["lead"]),
-            _clock(row["peak_time_s"]),
-            _format(row["p_value"], ".1g"),
-            _format(row["judged_fraction"], ".0%"),
-        )
+        {
+            "record": row["record"],
+            "method": row["method"],
+            "level\nuV": _format(row["level_uv"], ".1f"),
+            "95 %\ninterval": _interval(row["level_low_uv"], row["level_high_uv"]),
+            "alternans": ": ".join(filter(None, [_verdict(row), what_was_found(row)])),
+            "lead": _format(row["lead"]),
+            "peak\nat": _clock(row["peak_time_s"]),
+            "p": _format(row["p_value"], ".1g"),
+            "judged": _format(row["judged_fraction"], ".0%"),
+        }
         for row in shown.to_dict("records")
     ]
-    _print_table(("record", "method", "alternans", "uV", "lead", "peak at", "p", "judged"), rows)
+    # These would only take the room that a narrow terminal lacks.
+    needless = ["method"] * (records["method"].nunique() == 1)
+    headers = [name for name in rows[0] if name not in needless and any(row[name] for row in rows)]
+    _print_table(headers, [[row[name] for name in headers] for row in rows])
     named = [(f"{row['record']} ({row['method']})", row) for row in shown.to_dict("records")]
     _print_remarks((name, what_was_ruled_out(row)) for name, row in named)
     _print_remarks((name, _own_figures(row)) for name, row in named)
@@ -131,13 +135,13 @@ def _print_agreement(records: pd.DataFrame) -> None:
     """A row per record, for how far the methods agree; those that most find come first."""
     rows = []
     for record, own in records.groupby("record", sort=False):
-        found = own[own["detected"].fillna(False)]
+        found, level = own[own["detected"].fillna(False)], _format(own["level_uv"].max(), ".1f")
         size, judged = _format(found["amplitude_uv"].median(), ".1f"), own["detected"].count()
-        rows.append(
-            (len(found), (str(record), f"{len(found)} of {judged}", size, _some(found["method"])))
-        )
+        cells = str(record), level, f"{len(found)} of {judged}", size, _some(found["method"])
+        rows.append((len(found), cells))
     rows.sort(key=lambda row: -row[0])
-    _print_table(("record", "found by", "median uV", "method"), [cells for _, cells in rows])
+    headers = "record", "level uV", "found by", "median uV", "method"
+    _print_table(headers, [cells for _, cells in rows])
 
 
 def _own_figures(row: dict[Any, Any]) -> str:
@@ -176,6 +180,10 @@ def _clock(seconds: float) -> str:
         return ""
     minutes, second = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}".removeprefix("0:")
+
+
+def _interval(low: float, high: float) -> str:
+    return "" if pd.isna(low) else f"{low:.1f} to {high:.1f}"
 
 
 def _span(start_s: float, end_s: float) -> str:

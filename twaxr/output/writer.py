@@ -25,6 +25,9 @@ _VERDICT = {
     "record_amplitude_low": "amplitude_low",
     "record_amplitude_high": "amplitude_high",
     "record_limit": "limit",
+    "record_level": "level",
+    "record_level_low": "level_low",
+    "record_level_high": "level_high",
 }
 
 

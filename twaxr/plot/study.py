@@ -20,7 +20,7 @@ _BURDEN = "Burden (% of judged time)"
 
 
 def trend(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
-    """One record's alternans and heart rate in bins of time. Unjudged time is hatched.
+    """One record's episodes, level and heart rate in bins of time. Unjudged time is hatched.
 
     Parameters
     ----------
@@ -45,6 +45,10 @@ def trend(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     ax.stairs(
         own["amplitude"].fillna(0), edges, fill=True, color=COLOURS["found"], label="episodes"
     )
+    if "level" in own and own["level"].notnull().any():
+        colour, high, low = COLOURS["plain"], own["level_high"], own["level_low"]
+        ax.stairs(own["level"], edges, baseline=None, color=colour, label="level")
+        ax.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.2, linewidth=0)
     unjudged = np.clip(1 - own["judged"].values / own.attrs["every_s"], 0, 1)
     style: dict[str, Any] = {"facecolor": "#0001", "edgecolor": COLOURS["refused"], "hatch": "//"}
     ax.stairs(
@@ -58,7 +62,8 @@ def trend(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
         **style,
     )
     ax.set(xlabel=label, ylabel=AMPLITUDE, title=_title(own), xlim=edges[[0, -1]])
-    ax.set_ylim(0, 1.3 * np.fmax.reduce(own["amplitude"].values, initial=1))
+    sizes_uv = np.ravel([own[n] for n in ("amplitude", "level_low", "level_high") if n in own])
+    ax.set_ylim(np.fmin.reduce(sizes_uv, initial=0), 1.3 * np.fmax.reduce(sizes_uv, initial=1))
     ax.legend(loc="upper left")
     twin = ax.twinx()
     twin.stairs(own["heart_rate"], edges, baseline=None, color=COLOURS["rate"], linewidth=1.5)

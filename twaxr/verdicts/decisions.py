@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,7 +15,7 @@ from twaxr.model.schema import OF_VERDICT, WindowStatus, first_real
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.tables import each_record, loaded
 from twaxr.verdicts.timeline import episodes_of
-from twaxr.verdicts.verdict import largest_episode
+from twaxr.verdicts.verdict import largest_episode, whole_level
 
 ACCEPT, REJECT, UNDECIDED = "accept", "reject", "undecided"
 
@@ -22,6 +23,7 @@ _NEEDED = dict.fromkeys(("record", "start_s", "end_s", "decision"), ())
 _FROM_EPISODES = (
     *("record_detected", "peak_window"),
     *("record_amplitude", "record_amplitude_low", "record_amplitude_high"),
+    *("record_level", "record_level_low", "record_level_high"),
 )
 _WORDS = {
     "": "",
@@ -137,7 +139,7 @@ def reviewed(result: xr.Dataset, decisions: str | os.PathLike[str]) -> xr.Datase
 
 
 def without_rejected(result: xr.Dataset, decisions: Decisions) -> xr.Dataset:
-    """For a `loaded` result. Each record's verdict follows its remaining episodes."""
+    """For a `loaded` result. Each record's verdict and level follow its remaining episodes."""
     of_record = [name for name in _FROM_EPISODES if name in result]
     new = {name: result[name].values.copy() for name in ("episode", "episode_peak", *of_record)}
     for index, record in enumerate(each_record(result)):
@@ -151,7 +153,10 @@ def without_rejected(result: xr.Dataset, decisions: Decisions) -> xr.Dataset:
         # Older results lack the episodes' own amplitudes.
         standing = {"episode_amplitude": record["amplitude"]} | record
         standing["episode_peak"] = new["episode_peak"][index, first:]
+        standing["episode"] = new["episode"][index, first:]
         verdict = largest_episode(standing, is_judged)
+        if "power" in record and not np.isnan(verdict["record_amplitude"]):
+            verdict |= whole_level(standing)
         for name in of_record:
             new[name][index] = verdict.get(name, OF_VERDICT[name].fill)
     return result.assign({name: result[name].copy(data=values) for name, values in new.items()})

@@ -38,6 +38,10 @@ def from_finder(
             p_value = min(p_value, found.p_value)
     explained = fitted & (out["gate_share"] > 1)
     out["status"] = np.where(explained, out["nearest_gate"], windows["status"])
+    real = windows["status"] != WindowStatus.PADDING
+    judged = out["status"][real] == WindowStatus.OK
+    for name, values in findings.powers(middles[:, real], judged).items():
+        out[name][real] = values
     out["record_limit"] = findings.limit_uv
     return p_value
 

@@ -1,5 +1,6 @@
 """Episodes as a search of a record's windows gives them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,6 +72,8 @@ class Findings:
     episodes: list[Found]  # in order
     p_value: float  # the least of what was no episode
     limit_uv: float
+    # The variables of `OF_LEVEL`, from the beats that each window stands for and those judged.
+    powers: Callable[[Array, Array], dict[str, Array]]
 
 
 def peaks_in_leads(waveform: Array) -> tuple[Array, Array]:

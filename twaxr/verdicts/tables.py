@@ -16,6 +16,7 @@ from twaxr.model.schema import (
     OF_EPISODES,
     OF_FITTED_EPISODES,
     OF_GATES,
+    OF_LEVEL,
     OF_RECORDING,
     RECORD_COLUMNS,
     RECORD_VARIABLES,
@@ -26,6 +27,7 @@ from twaxr.model.schema import (
     variables_of,
 )
 from twaxr.verdicts.episodes import ERRORS_IN_INTERVAL, episode_windows, label_episodes
+from twaxr.verdicts.level import OF_A_LEVEL
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.timeline import Timeline, episodes_of
 
@@ -67,6 +69,8 @@ _OPTIONAL = {  # some methods, and the results of some versions, lack these
     *OF_GATES,
     *OF_EPISODES,
     *OF_FITTED_EPISODES,
+    *OF_LEVEL,
+    *(f"record_{name}" for name in OF_A_LEVEL),
 } - {"episode", "episode_peak"}
 _EPISODE_FIGURES = {
     "p_value": "episode_p_value",
@@ -78,10 +82,12 @@ _EPISODE_FIGURES = {
 _IN_LEADS = "episode_lead_amplitude", "episode_lead_noise", "episode_lead_peak_ms"
 _NEEDED = [name for name in (*WINDOW_VARIABLES, *RECORD_VARIABLES) if name not in _OPTIONAL]
 _COMMON = {*WINDOW_VARIABLES, *RECORD_VARIABLES, *OF_RECORDING, "time_scale"}
+_LEVEL_COLUMNS = {name: f"{name}_uv" for name in OF_A_LEVEL}
 _FIGURE_COLUMNS = {
     "judged": "judged_s",
     "heart_rate": "heart_rate_bpm",
     "amplitude": "amplitude_uv",
+    **_LEVEL_COLUMNS,
 }
 _UNIT_SUFFIXES = {"uV": "_uv", "min-1": "_bpm", "s": "_s"}
 
@@ -178,7 +184,7 @@ def _summary(
         for name in parts[0]
     }
     table = pd.DataFrame({"record": names, "method": result.attrs["method"], **values})
-    return table[["record", "method", *columns]]
+    return table[["record", "method", *columns, *_LEVEL_COLUMNS.values()]]
 
 
 def has_period4(result: xr.Dataset) -> bool:
@@ -364,6 +370,7 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
         "amplitude_low_uv": record.get("record_amplitude_low"),  # older results lack these
         "amplitude_high_uv": record.get("record_amplitude_high"),
         "limit_uv": record.get("record_limit"),
+        **{column: record.get(f"record_{name}") for name, column in _LEVEL_COLUMNS.items()},
         "burden": float(Timeline.of(record).whole()["burden"]) if onsets else 0,
         "onset_heart_rate_bpm": min(onsets, default=None),
     }

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from twaxr.model.schema import Array, WindowStatus
+from twaxr.model.schema import OF_LEVEL, Array, WindowStatus
 from twaxr.verdicts.episodes import episode_windows
+from twaxr.verdicts.level import N_SUMS, level_figures, level_sums
 from twaxr.verdicts.spans import known_beats, own_beats, own_times
 
 NEEDED = (
@@ -18,6 +19,7 @@ NEEDED = (
 OPTIONAL = (
     *("episode_amplitude", "onset", "offset", "onset_beat", "offset_beat"),
     *("episode_onset", "episode_offset", "episode_onset_beat", "episode_offset_beat"),
+    *OF_LEVEL,
 )
 HOURS = 24
 
@@ -75,7 +77,7 @@ class Timeline:
     @classmethod
     def empty(cls) -> "Timeline":
         """That of a record without windows."""
-        return cls(np.zeros(1), np.empty(0), np.empty((5, 0)))
+        return cls(np.zeros(1), np.empty(0), np.empty((5 + N_SUMS, 0)))
 
     @classmethod
     def of(cls, record: Mapping[str, Array]) -> "Timeline":
@@ -102,7 +104,7 @@ class Timeline:
         amplitude_uv = np.fmin(own_uv, size_uv[episode])
         rate_bpm *= record["status"][window] != WindowStatus.VENTRICULAR_FIBRILLATION
         sums = seen_s * (rate_bpm > 0), seen_s * rate_bpm, judged_s, on_s, on_s * amplitude_uv
-        return cls(edges_s, rate_bpm, np.array(sums))
+        return cls(edges_s, rate_bpm, np.vstack([sums, level_sums(record, window, judged_s, on_s)]))
 
     def whole(self) -> dict[str, Array]:
         """The figures of all its time."""
@@ -147,7 +149,7 @@ def _rate_bpm(numbers: Array, times_s: Array, first: Any, last: Any) -> Array:
 
 
 def _figures(sums: Array) -> dict[str, Array]:
-    seen_s, beats, judged_s, on_s, area = sums
+    seen_s, beats, judged_s, on_s, area = sums[:5]
     judged = judged_s > 1e-6  # running sums leave rounding behind
     with np.errstate(divide="ignore", invalid="ignore"):
         return {
@@ -155,6 +157,7 @@ def _figures(sums: Array) -> dict[str, Array]:
             "heart_rate": np.where(seen_s > 1e-6, beats / seen_s, np.nan),
             "burden": np.where(judged, np.clip(on_s / judged_s, 0, 1), np.nan),
             "amplitude": np.where(judged, np.where(on_s > 1e-6, area / on_s, 0), np.nan),
+            **level_figures(sums[5:]),
         }
 
 

@@ -1,6 +1,7 @@
 """A result over time, around events, over the day, and over heart rate."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import dask.array as da
@@ -10,7 +11,8 @@ import xarray as xr
 
 from twaxr.model.dataset import time_scale
 from twaxr.model.errors import UsageError, require_number
-from twaxr.model.schema import Array, Variable, first_real
+from twaxr.model.schema import OF_VERDICT, Array, Variable, first_real
+from twaxr.verdicts.level import OF_A_LEVEL
 from twaxr.verdicts.origins import Origin, origins
 from twaxr.verdicts.timeline import HOURS, NEEDED, OPTIONAL, Timeline
 
@@ -22,6 +24,9 @@ FIGURES = {
     "heart_rate": Variable((), "float64", np.nan, "mean heart rate", "min-1"),
     "burden": Variable((), "float64", np.nan, "share of the judged time in episodes", "1"),
     "amplitude": Variable((), "float64", np.nan, "mean amplitude within episodes", "uV"),
+    **{
+        name: replace(OF_VERDICT[f"record_{name}"], dims=(), dtype="float64") for name in OF_A_LEVEL
+    },
 }
 FASTEST_BPM = 360  # on the slowed clock
 
@@ -62,6 +67,7 @@ def trend(
         Over record and `time`, which is a bin's start in seconds from the origin. `judged` is in
         seconds, and `burden` is the share of them in episodes. `amplitude` is the mean within
         those, and 0 without any. Both are NaN where nothing was judged. `heart_rate` is the mean.
+        `level` has its 95 % interval in `level_low` and `level_high`; only `gls` gives them.
         For a DataFrame it is over `event` and `time`. `event` is the DataFrame's index, and its
         columns and the records' coordinates are coordinates over `event`.
     """

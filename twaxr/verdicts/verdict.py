@@ -11,15 +11,19 @@ from twaxr.model.schema import (
     OF_EPISODES,
     OF_FITTED_EPISODES,
     OF_GATES,
+    OF_LEVEL,
     OF_VERDICT,
     WINDOW_VARIABLES,
     Array,
     Variable,
     WindowStatus,
+    first_real,
 )
 from twaxr.verdicts.fitted import Finder, from_finder
+from twaxr.verdicts.level import OF_A_LEVEL
 from twaxr.verdicts.runs import from_runs
 from twaxr.verdicts.spans import enough_judged, judged_time
+from twaxr.verdicts.timeline import Timeline
 from twaxr.windows.graph import blank
 from twaxr.windows.records import with_reduction
 
@@ -42,7 +46,7 @@ def with_runs(
 
 def with_fits(result: xr.Dataset, finder: Finder, figures: Mapping[str, Variable]) -> xr.Dataset:
     """The same for a method that fits its episodes. Refused windows lose their `figures`."""
-    figures, declared = dict(figures), OF_EPISODES | OF_FITTED_EPISODES
+    figures, declared = dict(figures), OF_EPISODES | OF_FITTED_EPISODES | OF_LEVEL
     del figures["handover"]
     mark = partial(from_finder, finder, result["lead"].values)
     judge = partial(_judge, mark, declared, figures, _sizes(result))
@@ -59,6 +63,12 @@ def largest_episode(episodes: Mapping[str, Array], is_judged: bool) -> dict[str,
     ends = (end for end in ("", "_low", "_high") if f"episode_amplitude{end}" in episodes)
     figures = {f"record_amplitude{end}": episodes[f"episode_amplitude{end}"][at] for end in ends}
     return figures | {"record_detected": True, "peak_window": episodes["window"][at]}
+
+
+def whole_level(record: Mapping[str, Array]) -> dict[str, Array]:
+    """The level of a record that has a verdict, from its first real window on."""
+    figures = Timeline.of(record).whole()
+    return {f"record_{name}": figures[name] for name in OF_A_LEVEL}
 
 
 def _sizes(result: xr.Dataset) -> dict[str, int]:
@@ -87,4 +97,7 @@ def _judge(
     out |= largest_episode(windows | out, is_judged) | {"n_judged_windows": judged.sum()}
     if np.isnan(out["record_amplitude"]):
         return out | {"record_limit": np.nan}
+    if "power" in out:
+        real = slice(first_real(status), None)
+        out |= whole_level({n: v[real] for n, v in (windows | out).items() if np.ndim(v)})
     return out | {"record_p_value": p_value}

@@ -1,4 +1,4 @@
-"""What the windows hand on to their record: sums of their scores, and their beats' levels."""
+"""What the windows hand on to their record: sums of their scores, and their beats in brief."""
 
 from dataclasses import dataclass
 from itertools import groupby
@@ -40,15 +40,18 @@ def window_sums(
     }
 
 
-def packed(fields: dict[str, Array], levels: Levels) -> Array:
-    """Arrays over windows as one object per window, which needs no dimensions in the result."""
+def packed(fields: dict[str, Array], levels: Levels, sines: Array) -> Array:
+    """Arrays over windows as one object per window, which needs no dimensions in the result.
+
+    The `levels` and the `sines` are those of the beats from the first window's on.
+    """
     rows = np.empty(
         len(next(iter(fields.values()))), [(n, "f4", v.shape[1:]) for n, v in fields.items()]
     )
     for name, values in fields.items():
         rows[name] = values
     # Sent to another process, the rows then travel as one array.
-    return np.fromiter(((rows, row, levels) for row in range(len(rows))), object, len(rows))
+    return np.fromiter(((rows, row, levels, sines) for row in range(len(rows))), object, len(rows))
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ class Handover:
     first_beat: Array  # per window
     length: int  # of a window
     parts: list[Levels]
+    sines: Array  # per beat of the record, as `sines_of_beats` gives them
     covered: Array  # per beat of the record: whether it belongs to a fitted window
 
     @classmethod
@@ -68,12 +72,17 @@ class Handover:
     ) -> "Handover":
         """From what was `packed`, for windows that begin on the beats with these numbers."""
         rows, parts = np.zeros(len(objects), objects[fitted.argmax()][0].dtype), []
+        sines = np.zeros(
+            first_beat[-1] - first_beat[0] + length + step, objects[fitted.argmax()][3].dtype
+        )
         as_bytes = f"V{rows.itemsize}"  # which NumPy copies at once, and not field by field
         for _, group in groupby(np.flatnonzero(fitted).tolist(), lambda at: id(objects[at][0])):
             windows = list(group)
-            own, _, levels = objects[windows[0]]
+            own, _, levels, own_sines = objects[windows[0]]
             rows.view(as_bytes)[windows] = own.view(as_bytes)[[objects[at][1] for at in windows]]
             parts.append(levels)
+            at = levels.first_beat - first_beat[0]
+            sines[at : at + len(own_sines)] = own_sines
         # The last window also stands for the few beats after it.
         starts, last = first_beat[fitted] - first_beat[0], parts[-1]
         stops = starts + length
@@ -81,7 +90,8 @@ class Handover:
             stops[-1] = last.first_beat + len(last.time_s) - first_beat[0]
         n_beats = max(stops[-1], first_beat[-1] - first_beat[0] + length)
         changes = np.bincount(starts, minlength=n_beats + 1) - np.bincount(stops, None, n_beats + 1)
-        return cls(rows, fitted, first_beat, length, parts, changes.cumsum()[:-1] > 0)
+        covered = changes.cumsum()[:-1] > 0
+        return cls(rows, fitted, first_beat, length, parts, sines[:n_beats], covered)
 
     @property
     def beats(self) -> range:

@@ -13,6 +13,7 @@ from twaxr.methods.gls.off_shape import off_shape_noise
 from twaxr.methods.gls.record import find_episodes
 from twaxr.methods.gls.scan import emphasis_of, landmarks, scan
 from twaxr.methods.gls.scores import BAND_OF_WINDOWS, score_bumps
+from twaxr.methods.gls.sines import sines_of_beats
 from twaxr.methods.gls.stretches import MIN_BEATS, Stretches, leads_for, stretch_length
 from twaxr.methods.gls.waveform import error_of_peak, estimate
 from twaxr.methods.plan import Plan
@@ -73,7 +74,8 @@ def gls(
         Lazy, over record, window, lead and sample. `amplitude` is the peak of
         ``|even - odd|`` in microvolts, in the lead where it is largest, and `waveform` is that
         difference, while alternans is on. The `episode_` variables have each episode's own figures,
-        and `record_limit` tells what could have been missed. See docs/results.md for all of them.
+        and `record_limit` tells what could have been missed. `record_level` is the figure for
+        comparing people, detected or not. See docs/results.md for all of them.
 
     Examples
     --------
@@ -127,6 +129,7 @@ def _fit(levels: Levels, starts: Array, length: int, step: int, leads: Array) ->
         "dof": dof,
     }
     first, last = levels.first_beat + starts[[0, -1]]
+    own_levels = levels.between(first, last + length + min(step, length) - 1)
     return {
         "statistic": np.where(fits.signs.min(axis=1) == 1, fits.statistic[0], fits.statistic[1]),
         # Without noise, as in a simulation, rounding alone would be significant.
@@ -134,6 +137,6 @@ def _fit(levels: Levels, starts: Array, length: int, step: int, leads: Array) ->
         "noise": error_of_peak(waveform, errors_at),
         "waveform": waveform,
         "emphasis": emphasis_of(stretches, scores, fits.bump, signs),
-        "handover": packed(handed_on, levels.between(first, last + length + min(step, length) - 1)),
+        "handover": packed(handed_on, own_levels, sines_of_beats(stretches, white, starts)),
         **landmarks(signs, levels, starts),
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from twaxr.methods.gls.episode import LONGEST_PAUSE, Episode, fit_episode
 from twaxr.methods.gls.handover import Handover
 from twaxr.methods.gls.limit import limit_uv
 from twaxr.methods.gls.peak import measure
+from twaxr.methods.gls.power import powers
 from twaxr.model.schema import RESOLUTION_UV, Array, WindowStatus
 from twaxr.runtime.blas import single_threaded_blas
 from twaxr.verdicts.found import Findings, Found
@@ -41,7 +43,9 @@ def find_episodes(
     rank, dof = (float(np.median(rows[name])) for name in ("rank", "dof"))
     limit = limit_uv(rows["sensitivity"], rank, dof, alpha, int(handed.covered.sum()))
     least_p_value = min((episode.p_value for episode in search.failed), default=1)
-    return Findings(handed.parts[0].leads, _joined(found), least_p_value, limit)
+    standing = [own for own in found if not own.refused]
+    of_level = partial(powers, handed.sines, handed.beats.start, standing)
+    return Findings(handed.parts[0].leads, _joined(found), least_p_value, limit, of_level)
 
 
 @dataclass

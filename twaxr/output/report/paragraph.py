@@ -20,6 +20,10 @@ _BASELINES = {
     "none": "Baseline wander was not removed",
     "": "The beats were given already cut and aligned",
 }
+_LEVEL = (
+    "The level is the root mean square of that difference over the ST-T, the leads and the judged "
+    "time, with the share of the noise taken out; it is given with its 95 % interval"
+)
 
 
 def paragraph(tree: xr.DataTree, store: xr.Dataset) -> str:
@@ -44,6 +48,7 @@ def paragraph(tree: xr.DataTree, store: xr.Dataset) -> str:
         *(_method(name, own.attrs, status.sel(detector=name)) for name, own in results.items()),
         "The amplitude is the peak of |even beat \N{MINUS SIGN} odd beat| in microvolts, in the "
         "lead where it is largest",
+        _LEVEL * any("power" in own for own in results.values()),
     ]
     return " ".join(f"{own[0].upper()}{own[1:]}." for own in sentences if own)
 

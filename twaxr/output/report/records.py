@@ -11,10 +11,10 @@ import xarray as xr
 from twaxr.io.clinical import as_text
 from twaxr.model.corrections import Corrections
 from twaxr.model.schema import RECORD_COLUMNS, Array, WindowStatus
-from twaxr.output.negative import what_was_ruled_out
 from twaxr.output.report.looks import Look, Panel, described, listed
 from twaxr.output.views.course import Course
 from twaxr.output.views.focus import Focus, refused_detections
+from twaxr.output.words import what_was_found, what_was_ruled_out
 from twaxr.runtime.workers import n_processes, offload, threads
 from twaxr.store.lazy import some_records
 from twaxr.verdicts.episodes import peak_waveform_name
@@ -177,6 +177,7 @@ def _method(row: Panel, course: Course) -> Panel:
     return {
         **{name: row[name] for name in RECORD_COLUMNS if name not in ("record", "notes")},
         "verdict": found if row["status"] == "ok" else row["status"],
+        "size": what_was_found(row, "µV"),
         "ruled_out": what_was_ruled_out(row, "µV"),
         "figures": {n: v for n, v in row.items() if n not in RECORD_COLUMNS and v is not None},
         "time_s": listed(course.time_s, 0),

@@ -9,6 +9,9 @@ function sentence(method) {
   return `${fixed(method.amplitude_uv, 1)} µV in ${method.lead} at ${clock(method.peak_time_s)}, with ${method.n_episodes} episode(s) in ${fixed(100 * method.burden, 1)} % of the judged time. ${basis}`;
 }
 
+const levelOf = (method) => method.level_uv === null ? [] :
+  ["Level ", html("b", {}, `${fixed(method.level_uv, 1)} µV`), ` (95 % interval ${fixed(method.level_low_uv, 1)} to ${fixed(method.level_high_uv, 1)}).`];
+
 function spansOf(method, unit_s) {
   return method.stretches.map(([start, end, what]) => ({
     start: start / unit_s,
@@ -78,6 +81,7 @@ function showRecord(record, index, shown, own, choose) {
   ];
   byId("record").replaceChildren(
     html("h2", {}, record.record),
+    html("p", { id: "level" }, record.methods.flatMap(levelOf)),
     html("p", {}, badge(method), ` ${method.method}: ${sentence(method)}`),
     html("p", { id: "clinical" }, record.clinical.flatMap(([name, value]) => [html("span", { class: "pair" }, `${name} `, html("b", {}, value)), " "])),
     html("p", { class: "remark" }, record.notes ?? ""),

@@ -63,7 +63,7 @@ function otherFigures(panel, refused) {
 function show() {
   const largest = (own, size) => own.reduce((best, each) => (size(each) > size(best) ? each : best), own[0]);
   const [, named, record, refusal] = location.hash.match(/^#(?:e(\d+)|(\d+)(?:-(\d+))?)$/) ?? [];
-  const row = rows[episodes[named]?.index ?? record] ?? largest(rows, (own) => Number(own.cells[2].dataset.sort));
+  const row = rows[episodes[named]?.index ?? record] ?? largest(rows, (own) => Number(own.cells[byId("amplitude").cellIndex].dataset.sort));
   const index = Number(row.dataset.index);
   const own = episodesOf[index];
   current = refusal ? null : (episodes[named] ?? largest(byMethod(own), (each) => each.amplitude_uv));
