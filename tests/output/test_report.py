@@ -118,7 +118,7 @@ def test_sorting_and_filtering(page):
 
 
 def test_the_level_comes_first_and_a_verdict_has_its_size(page, out):
-    records = pd.read_csv(out / "records.csv")
+    records = pd.read_csv(out / "records.csv").query("method == 'gls'")
     show(page, "plain")
     expect(page.locator("#level")).to_contain_text("95 % interval")
     assert column(page, 2) == [f"{uv:.1f}".replace("nan", "") for uv in records.level_uv]
