@@ -141,7 +141,10 @@ def test_corrections_are_kept_and_applied_again(folder, beats, tmp_path, caplog)
     assert first.detected.tolist() == [False, False]
     xr.testing.assert_equal(twaxr.open_store(out / "beats.zarr").usable.compute(), beats.usable)
     page = (out / "report.html").read_text("utf-8")
-    assert "1 to exclude beats and 12 to relabel beats as ectopic" in methods_paragraph(out)
+    assert (
+        "1 correction excluded beats and 12 corrections relabelled beats as"
+        in methods_paragraph(out)
+    )
     assert '"refused","other"' in page
     assert twaxr.write_report(out).read_text("utf-8") == page
     held = xr.load_dataset(out / "results.nc", group="gls").attrs["corrections"]

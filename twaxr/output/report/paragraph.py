@@ -65,22 +65,26 @@ def _method(name: str, attrs: Mapping[Any, Any], status: xr.DataArray) -> str:
     about = re.sub(r"(: the default.*)?\.$", "", about)
     settings = ", ".join(f"{n} = {value}" for n, value in settings_of(attrs).items())
     return (
-        f"The method {name}{f' [{about}]' * bool(about)} was run with {settings}, and could judge "
-        f"{_count(int((status == 'ok').sum()), 'recording')}"
+        f"The method {name} was used{f': {about}' * bool(about)}. Its settings were {settings}, "
+        f"and it could judge {_count(int((status == 'ok').sum()), 'recording')}"
     )
 
 
 def _corrected(corrections: list[Correction]) -> str:
     counts = Counter(own.label for own in corrections)
     n_in_a_lead = sum(bool(own.lead) for own in corrections)
-    parts = {
-        EXCLUDE: "to exclude beats" + f" ({n_in_a_lead} in one lead only)" * bool(n_in_a_lead),
-        ECTOPIC: "to relabel beats as ectopic",
-        NORMAL: "to relabel beats as normal",
+    effects = {
+        EXCLUDE: "excluded beats" + f" ({n_in_a_lead} in one lead only)" * bool(n_in_a_lead),
+        ECTOPIC: "relabelled beats as ectopic",
+        NORMAL: "relabelled beats as normal",
     }
-    made = [f"{counts[label]} {words}" for label, words in parts.items() if counts[label]]
+    made = [
+        f"{_count(counts[label], 'correction')} {words}"
+        for label, words in effects.items()
+        if counts[label]
+    ]
     where = _count(len({own.record for own in corrections}), "recording")
-    return f"Corrections were made in {where}: {_and(made)}" if made else ""
+    return f"In {where}, {_and(made)}" if made else ""
 
 
 def _marks(annotator: str) -> str:
