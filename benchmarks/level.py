@@ -27,8 +27,13 @@ CONDITIONS = {
     "20 uV": (20, 0),
     "20 uV in noise": (20, 100),
 }
-CHOICES = [(sines, "N_SINES", 4), (power, "FARTHEST", 64), (power, "FARTHEST", 256)]
-CHOICES += [(power, "NEAREST", 0), (power, "FLOOR", 1)]
+CHOICES = [(sines, "N_SINES", 6), (power, "FARTHEST", 64), (power, "FARTHEST", 256)]
+CHOICES += [
+    (power, "NEAREST", 0),
+    (power, "FLOOR", 1),
+    (power, "CLEAR", 0),
+    (power, "CLEAR", np.inf),
+]
 _BEATS_PER_REVERSAL = 200
 _LEAST_IN_A_BAND_S, _LEAST_IN_A_HALF_S = 180, 180
 _LEVEL = ["level", "level_low", "level_high"]

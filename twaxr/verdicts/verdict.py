@@ -48,7 +48,7 @@ def with_fits(result: xr.Dataset, finder: Finder, figures: Mapping[str, Variable
     """The same for a method that fits its episodes. Refused windows lose their `figures`."""
     figures, declared = dict(figures), OF_EPISODES | OF_FITTED_EPISODES | OF_LEVEL
     del figures["handover"]
-    mark = partial(from_finder, finder, result["lead"].values)
+    mark = partial(from_finder, finder, result["lead"].values.astype(str))
     judge = partial(_judge, mark, declared, figures, _sizes(result))
     outputs = declared | OF_VERDICT | figures | OF_GATES | {"status": WINDOW_VARIABLES["status"]}
     inputs = [*_PLACE, *figures, *OF_GATES, "handover"]

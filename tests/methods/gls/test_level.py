@@ -37,7 +37,7 @@ def many(make, n_records):
 SHAPES = {
     "T wave": HANN,
     "biphasic": 5 * np.gradient(HANN),
-    "ST plateau": np.interp(SAMPLE_MS, [80, 160, 280, 400], [0, 1, 1, 0]),
+    "ST plateau": np.interp(SAMPLE_MS, [40, 120, 280, 400], [0, 1, 1, 0]),
 }
 
 
@@ -50,9 +50,10 @@ def test_it_is_the_rms_over_the_st_t_and_the_leads(shape, gains):
     assert level == pytest.approx(true_level(shape_uv), rel=0.06)
 
 
-def test_alternans_that_is_large_from_the_j_point_on_reads_a_little_low():
-    shape_uv = GAINS * np.interp(SAMPLE_MS, [56, 120, 280, 400], [0, 60, 60, 0])
-    assert 0.85 < levels(with_shape(made_beats(300), shape_uv))[0] / true_level(shape_uv) < 1
+def test_before_it_makes_an_episode_alternans_in_the_st_segment_reads_low():
+    shape_uv = 10 * GAINS * SHAPES["ST plateau"]
+    ds = with_shape(made_beats(2000), shape_uv)
+    assert 0.5 < levels(ds, alpha=1e-299)[0] / true_level(shape_uv) < 1
 
 
 @pytest.mark.parametrize("heavy_tails", [False, True])

@@ -12,9 +12,10 @@ from twaxr.verdicts.found import Found
 from twaxr.verdicts.level import PARTS
 
 # Nearer beats share noise and weights, and between farther ones the phase may have reversed.
-# `benchmarks.level choices` tries other values of these, and of the floor.
+# `benchmarks.level choices` tries other values of these, and of the next two.
 NEAREST, FARTHEST = 4, 128
 FLOOR = 0.3  # of the record's typical noise
+CLEAR = 4  # standard errors of its amplitude, from which an episode can afford the second fit
 _RISE = 16  # beats; a rhythm that is over 0.06 cycles per beat from 0.5 then cancels
 _HALF_BLOCK = 8  # beats, so that the scatter is measured about as far from 0.5
 # A beat's noise is in its own product and in those of its partners. Against their alternans, that
@@ -32,20 +33,23 @@ def powers(
     """
     beat = first_beat + np.arange(len(sines))
     window = middles[0].searchsorted(beat, "right") - 1
-    counts = judged[window] & (sines["noise"] > 0)
-    # Noisy beats count less, but no quiet one counts for very much.
-    floor = np.full(len(beat), FLOOR * np.median(sines["noise"][counts]) if counts.any() else 1.0)
-    part, sign = np.zeros(len(beat), int), np.ones(len(beat))
+    counts = judged[window] & (sines["noise"][:, 0] > 0)
+    part, fit, sign = np.zeros(len(beat), int), np.zeros(len(beat), int), np.ones(len(beat))
+    floor = np.zeros(len(beat))
     kept = (1 - sines["odds"]) / (1 + sines["odds"])  # of the correlation, from the last beat
     for number, found in enumerate(episodes, 1):
         own = slice(found.beats.start - first_beat, found.beats.stop - first_beat)
         part[own], kept[own] = number, 1
         sign[own] = (-1) ** found.reversals.searchsorted(beat[own], "right")
-        floor[own] += found.peak.amplitude_uv**2  # or its weaker beats would count more
+        floor[own] = found.peak.amplitude_uv**2  # or its weaker beats would count more
+        fit[own] = found.peak.amplitude_uv > CLEAR * found.peak.lead_error_uv[found.peak.lead]
     kept[1:] *= part[1:] == part[:-1]
-    weight = counts / (sines["noise"] + floor)
+    sizes, noise = (sines[name][beat - first_beat, fit] for name in ("sizes", "noise"))
+    # Noisy beats count less, but no quiet one counts for very much.
+    floor += FLOOR * np.median(noise[counts]) if counts.any() else 1
+    weight = counts / (noise + floor)
     products, pairs = np.zeros((2, len(beat)))
-    weighted = (sines["sizes"] * (sign * weight)[:, None]).astype(np.float32)
+    weighted = (sizes * (sign * weight)[:, None]).astype(np.float32)
     _add_products(weighted, weight, kept.astype(float), _lag_weights(), products, pairs)
 
     # Each episode keeps its share of the time, however noisy it is.

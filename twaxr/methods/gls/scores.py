@@ -11,7 +11,7 @@ from twaxr.methods.gls.stretches import Stretches
 from twaxr.model.schema import SAMPLE_MS, Array
 from twaxr.windows.levels import SMOOTHER
 
-_FIRST_MS = 40  # the J point
+J_POINT_MS = 40
 _BUMPS = {0.35: 9, 0.55: 5, 0.8: 2}  # width as a share of the ST-T: how many across it
 WIDTHS = np.repeat(list(_BUMPS), list(_BUMPS.values()))
 # Where the noise is measured, in cycles per beat below 0.5. Near an episode's edges its power
@@ -119,10 +119,10 @@ def _degrees_of_freedom(share: Array, noisy: Array, band: Band) -> Array:
 
 def _bumps(end_ms: Array, segment_ms: Array) -> Array:
     """(stretch, bump, sample): Hann waves of a few widths, at all places in the segment."""
-    length_ms = end_ms[:, None] + 16 - _FIRST_MS
+    length_ms = end_ms[:, None] + 16 - J_POINT_MS
     centre = np.concatenate([np.linspace(w / 2, 1 - w / 2, n) for w, n in _BUMPS.items()])
-    centre = np.clip(centre, *(segment_ms[..., None] - _FIRST_MS) / length_ms)
-    phase = ((SAMPLE_MS - _FIRST_MS) / length_ms)[:, None] - centre[..., None]
+    centre = np.clip(centre, *(segment_ms[..., None] - J_POINT_MS) / length_ms)
+    phase = ((SAMPLE_MS - J_POINT_MS) / length_ms)[:, None] - centre[..., None]
     return np.asarray(np.cos(np.pi * np.clip(phase / WIDTHS[:, None], -0.5, 0.5)) ** 2)
 
 
