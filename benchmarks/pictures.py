@@ -1,4 +1,4 @@
-"""Draw the pictures of the README and of docs/study.md.
+"""Draw the pictures of the README and of docs/review.md.
 
 python -m benchmarks.pictures
 

@@ -27,12 +27,22 @@ PAGES = {
     page.name: page.read_text("utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md"))
 }
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.S | re.M)
+# What a page takes its reader to have, beside the recordings.
+BROUGHT = {
+    "study.md": {
+        "patients.csv": "record,person,group\n"
+        "plain,A,control\nbrief,B,control\nlong,C,patient\nsite2/alternans,D,patient\n",
+        "events.csv": "record,start_s,kind\nlong,900,ST\nlong,2100,ST\n",
+    }
+}
 
 
 @pytest.mark.parametrize("page", sorted(name for name, text in PAGES.items() if BLOCK.search(text)))
 def test_a_pages_examples(page, database, tmp_path, monkeypatch):
     shutil.copytree(database, tmp_path / "holters")
     monkeypatch.chdir(tmp_path)
+    for name, text in BROUGHT.get(page, {}).items():
+        Path(name).write_text(text)
     mpl.use("agg")
     blocks, names = BLOCK.findall(PAGES[page]), {}
     for language, code in sorted(blocks, key=lambda block: block[0] != "toml"):
