@@ -19,6 +19,8 @@ from benchmarks.accuracy import run_sections
 
 Variants = Mapping[str, Mapping[str, Any]]
 
+_PLAIN = "beside", "patient", "real"  # kinds of alternans that nobody would miss
+
 
 def _none(causes: Any) -> np.ndarray:
     return np.zeros(causes.st_t.shape)
@@ -46,7 +48,6 @@ CORRECTIONS: Variants = {
     "effective number of beats": {"null._FEWEST_EFFECTIVE": 0},
     "unsteady noise": {"null._STEADINESS": 1e6},
     "parts of windows": {"scan.SHORTEST_RUN": 64},
-    "reversals after uneven intervals": {"scan._JOLT": np.inf},
     "second start of an episode": {"episode._WORTH_A_SECOND_START": 0},
 }
 CLAUSES: Variants = {
@@ -73,12 +74,12 @@ def _tried(package: str, variants: Variants, kinds: tuple[str, ...]) -> pd.DataF
 
 def corrections() -> pd.DataFrame:
     """Records with an episode, of each kind, without each correction."""
-    return _tried("methods.gls", CORRECTIONS, ("surrogate", "mimic", "weak", "ectopy", "beside"))
+    return _tried("methods.gls", CORRECTIONS, ("surrogate", "mimic", "weak", "ectopy", *_PLAIN))
 
 
 def clauses() -> pd.DataFrame:
     """The same without each clause of the gates, which serve the spectral method too."""
-    return _tried("verdicts.gates", CLAUSES, ("mimic", "beside"))
+    return _tried("verdicts.gates", CLAUSES, ("mimic", *_PLAIN))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks.cases import Case, impostors
+from benchmarks.cases import Case, data, impostors
 from benchmarks.cohort import (
     CHOOSING,
     Record,
@@ -60,8 +60,20 @@ def _added(
     return Trial(kind, name, added.ingest(), (on_s[0], on_s[-1]))
 
 
+def _reviewed() -> pd.DataFrame:
+    """Model-labelled stretches that plainly hold alternans, or plainly do not."""
+    return pd.read_csv(data("people") / "reviewed.csv")
+
+
 def _made(record: Record) -> Iterator[Trial]:
     rng, folder = seeded(record), record.header.parent.name
+    for row in _reviewed().itertuples():
+        if row.record.endswith(f"/{record.header.stem}"):
+            # An episode should not depend on where the windows fall.
+            for cut in range(0, 16, 4):
+                beats = record.beats().isel(beat=slice(cut, None))
+                kind = "real" if row.label == "alternans" else "mimic"
+                yield Trial(kind, "reviewed", beats, (row.start_s, row.end_s))
     if folder == "ischaemia" and rng.random() > 1 / 3:  # a few people have most of these
         return
     for every in SURROGATES:
@@ -73,6 +85,9 @@ def _made(record: Record) -> Iterator[Trial]:
     for case in pieces if record.header.with_suffix(".atr").exists() else ():
         for _ in range(3 * (0.05 < case.ectopic.mean() < 0.3)):
             yield _added("ectopy", "ectopy", case, 128, _AMONG_ECTOPY_UV, rng)
+    for case in pieces if record.header.with_suffix(".atr").exists() and not record.healthy else ():
+        if case.ectopic.mean() <= 0.05:
+            yield _added("patient", "patient", case, 128, _BESIDE_UV, rng)
     for i, case in enumerate(islice(record.pieces(300), 0, 24, 2) if folder == "holter" else ()):
         mimicked = {name: mimic(case, rng) for name, mimic in MIMICS.items()}
         if i % 3 == 0:

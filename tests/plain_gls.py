@@ -232,11 +232,6 @@ def p_value_here(found, statistic, cost, scored):
     return 1 if found.n_effective < null._FEWEST_EFFECTIVE else chance
 
 
-def reversal_odds(rr_s, usual):
-    """Before each beat."""
-    return np.where(np.r_[0, np.abs(np.diff(np.log(rr_s)))] > 0.1, 1 / 20, usual)
-
-
 def free_signs(found, odds, scale):
     """Viterbi's algorithm: the signs that gain most, less `scale` times their cost; and that."""
     n = len(odds)
@@ -278,7 +273,7 @@ def windows(ecg, rr_s):
     results = []
     for first in range(0, len(rr_s) - 63, 16):
         own = slice(first, first + 64)
-        u, v, odds = scored.u[..., own], scored.v[..., own], reversal_odds(rr_s, 1 / 400)[own]
+        u, v, odds = scored.u[..., own], scored.v[..., own], np.full(64, 1 / 400)
         signs, run_cost = max(runs, key=lambda run: fit(u, v, run[0]).statistic / 2 - run[1])
         run = free = fit(u, v, signs)
         scale = max(run.statistic / signs.sum() / 4, 1)
@@ -304,7 +299,7 @@ def episode(ecg, rr_s, signs):
     scored, factor = scores(white, signs, BAND_OF_EPISODES), off_shape(white)
     found, excess = fit(scored.u / factor, scored.v / factor, signs), null.EXCESS_IN_EPISODES
 
-    odds = reversal_odds(rr_s, min(1 / 400, 1 / n_on))
+    odds = np.full(len(signs), min(1 / 400, 1 / n_on))
     phases, log_mean = np.full(2, -np.inf), -np.inf  # the forward algorithm, in logarithms
     for k in span:
         onset = 1 / len(signs) + 0.25 * (k == 0)

@@ -157,3 +157,11 @@ def test_other_methods_leave_it_blank():
     result = made_beats(alternans_uv=50).twa.spectral().compute()
     assert result.twa.records().filter(like="level").isna().all(axis=None)
     assert result.twa.trend().level.isnull().all()
+
+
+@pytest.mark.parametrize("cycles_per_beat", [0.493, 0.488, 0.48])
+def test_a_rhythm_just_beside_every_second_beat_widens_the_interval(cycles_per_beat):
+    ds = made_beats(1000)
+    ds = ds.assign(ecg=ds.ecg + 5 * np.cos(2 * np.pi * cycles_per_beat * BEAT)[:, None] * HANN)
+    ((_, low, high),) = levels(ds, alpha=1e-299, gates=False).T
+    assert low < 0 < high

@@ -17,6 +17,7 @@ NEAREST, FARTHEST = 4, 128
 FLOOR = 0.3  # of the record's typical noise
 CLEAR = 4  # standard errors of its amplitude, from which an episode can afford the second fit
 _RISE = 16  # beats; a rhythm that is over 0.06 cycles per beat from 0.5 then cancels
+_N_REFERENCES = 4
 _HALF_BLOCK = 8  # beats, so that the scatter is measured about as far from 0.5
 # A beat's noise is in its own product and in those of its partners. Against their alternans, that
 # doubles the error. Against their noise, each such term has been counted once from either side.
@@ -48,26 +49,39 @@ def powers(
     # Noisy beats count less, but no quiet one counts for very much.
     floor += FLOOR * np.median(noise[counts]) if counts.any() else 1
     weight = counts / (noise + floor)
-    products, pairs = np.zeros((2, len(beat)))
     weighted = (sizes * (sign * weight)[:, None]).astype(np.float32)
-    _add_products(weighted, weight, kept.astype(float), _lag_weights(), products, pairs)
+    by_beat, by_lag = np.zeros((2, len(beat))), np.zeros((2, 2, FARTHEST))
+    given = weighted, weight, kept.astype(float), np.minimum(part, 1), _lag_weights()
+    _add_products(*given, by_beat, by_lag)
 
     # Each episode keeps its share of the time, however noisy it is.
-    scale = (np.bincount(part, judged[window]) / (np.bincount(part, pairs) + 1e-300))[part]
+    scale = (np.bincount(part, judged[window]) / (np.bincount(part, by_beat[1]) + 1e-300))[part]
     out = {}
     for name, inside, factor in zip(PARTS, (part == 0, part > 0), _ERROR_FACTORS, strict=True):
-        own_products, own_pairs = products * inside, pairs * inside
-        by_beat = own_products, own_pairs, *_scatter(own_products, own_pairs)
+        products, pairs = by_beat * inside
         total, size, squares, expected, n_beats, share = (
             np.bincount(window, values, len(judged))
-            for values in (*by_beat, inside, own_pairs * scale)
+            for values in (products, pairs, *_scatter(products, pairs), inside, pairs * scale)
         )
         known = np.where(judged & (size > 0) & (expected > 0), 1, np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
-            out[name] = known * total / size
-            out[f"{name}_error"] = known * factor * np.sqrt(squares / expected / size)
+            error = known * factor * np.sqrt(squares / expected / size)
+            if name == PARTS[0]:
+                error *= np.fmax(_beside(*by_lag[0]) / np.sqrt(np.nansum((error * size) ** 2)), 1)
+            out[name], out[f"{name}_error"] = known * total / size, error
             out[f"{name}_weight"] = known * share / n_beats
     return out
+
+
+def _beside(products: Array, pairs: Array) -> float:
+    """The RMS of the sum of the products at reference frequencies, from their sums by lag.
+
+    Those lie within 0.03 cycles per beat of 0.5. A rhythm there, such as a breath's harmonic, adds
+    to the power or takes from it for as long as it lasts, and `_scatter` hardly sees that.
+    """
+    place = (np.cumsum(pairs) - pairs / 2) / pairs.sum()
+    cosines = np.sqrt(2) * np.cos(np.pi * np.outer(np.arange(1, _N_REFERENCES + 1), place))
+    return float(np.sqrt(np.mean(np.square(cosines @ products))))
 
 
 def _lag_weights() -> Array:
@@ -92,9 +106,15 @@ def _scatter(products: Array, pairs: Array) -> tuple[Array, Array]:
 
 @kernel
 def _add_products(
-    weighted: Array, weight: Array, kept: Array, lag_weights: Array, products: Array, pairs: Array
+    weighted: Array,
+    weight: Array,
+    kept: Array,
+    part: Array,
+    lag_weights: Array,
+    by_beat: Array,
+    by_lag: Array,
 ) -> None:
-    """Each beat gets its products with the beats around it, and the sum of their weights."""
+    """Sum the products of pairs, and their weights: for each beat, and for each `part` and lag."""
     for k in range(len(weight)):
         linked = 1.0 if weight[k] else 0.0
         for lag in range(1, min(len(lag_weights), k + 1)):
@@ -106,7 +126,7 @@ def _add_products(
                 product += weighted[k, i] * weighted[k - lag, i]
             factor = linked * lag_weights[lag]
             own, size = factor * product, factor * weight[k] * weight[k - lag]
-            products[k] += own
-            products[k - lag] += own
-            pairs[k] += size
-            pairs[k - lag] += size
+            for row, value in enumerate((own, size)):
+                by_beat[row, k] += value
+                by_beat[row, k - lag] += value
+                by_lag[part[k], row, lag] += 2 * value

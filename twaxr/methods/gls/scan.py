@@ -14,7 +14,6 @@ _FOR_WHOLE, _FOR_PARTS, _FOR_FREE = 0.7, 0.2, 0.1
 # The odds that the phase reverses before a beat: as a rule, after a bad beat, after an ectopic one.
 # They are guesses.
 ODDS = 1 / 400, 1 / 20, 1 / 3
-_JOLT = 0.1  # a change of the interval by this share counts as a bad beat does
 
 
 def scan(stretches: Stretches, scores: Scores) -> Fits:
@@ -35,10 +34,7 @@ def reversal_odds(stretches: Stretches) -> Array:
     """(stretch, beat). After a run of bad beats they count once, at the next usable one."""
     n_ectopic = np.maximum.accumulate(stretches.ectopic.cumsum(axis=1) * stretches.usable, axis=1)
     resumes = np.diff(stretches.usable.astype(int), prepend=1) > 0
-    change = np.abs(np.diff(np.log(stretches.rr_s), prepend=0))
-    jolted = change > _JOLT
-    jolted[:, 0] = False
-    kind = np.maximum(resumes * (1 + (np.diff(n_ectopic, prepend=0) > 0)), jolted)
+    kind = resumes * (1 + (np.diff(n_ectopic, prepend=0) > 0))
     return np.asarray(np.take(ODDS, kind))
 
 
