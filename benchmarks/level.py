@@ -105,7 +105,7 @@ def added() -> pd.DataFrame:
     """Quarter-hours of daily life. Noise should give an AUC of 0.5, and alternans one of 1."""
     table = gathered(_with_rivals, _holters())
     table["covered"] = 100 * _holds(table, table["truth"]).astype(float)
-    groups = table.assign(reads=table["level"] / table["truth"]).groupby("condition", sort=False)
+    groups = table.assign(reads=table["level"] / table["truth"].replace(0, np.nan)).groupby("condition", sort=False)
     medians = groups[["truth", *_LEVEL, "reads"]].median()
     print(medians.assign(covered=groups["covered"].mean(), n=groups["level"].count()).round(2))
     rows = {}
@@ -154,13 +154,11 @@ def _recorded_rows(record: Record) -> Rows:
     bands = result.twa.by_heart_rate(20).to_dataframe().reset_index().assign(over="band")
     half_s = np.ceil(result["duration"].item() / 2)
     halves = result.twa.trend(half_s).to_dataframe().reset_index().assign(over="half")
-    whole = _levels(result).assign(
-        over="record",
-        noise=result["noise"].median().item(),
-        median=result["amplitude"].median().item(),
-        iaa=record.beats().twa.iaa(shuffles=99)["iaa"].values,
-        mma=record.beats().twa.mma(shuffles=99)["mma_max"].values,
-    )
+    whole = _levels(result).assign(over="record", noise=result["noise"].median().item())
+    if record.healthy:
+        whole["median"] = result["amplitude"].median().item()
+        whole["iaa"] = record.beats().twa.iaa(shuffles=99)["iaa"].values
+        whole["mma"] = record.beats().twa.mma(shuffles=99)["mma_max"].values
     table = pd.concat([bands, halves, whole]).dropna(subset="level")
     return table.assign(record=record.header.stem).to_dict("records")
 

@@ -119,7 +119,7 @@ def test_sinus_arrhythmia_is_not_fibrillation():
 def test_a_few_ectopic_beats_refuse_nothing_and_bigeminy_is_named():
     assert statuses(with_early_beats(plain(), BEAT % 16 == 0).twa.gls()) == {"ok"}
     (row,) = with_early_beats(plain(), BEAT % 2 == 0).twa.gls().twa.records().itertuples()
-    assert "9 of 9 have frequent ectopic" in row.reason
+    assert "9 of 9 windows have frequent ectopic" in row.reason
 
 
 def with_qrs(ds):

@@ -252,3 +252,24 @@ def test_the_plots_of_events_and_of_hours():
     steps = hours.sel(record="001", hour=[2, 1]).twa.plot(ax=day).patches[0].get_data()
     assert steps.edges.tolist() == list(range(25))
     assert_allclose(steps.values[:4], [0, 0, 80, 0], rtol=0.1)
+
+
+def test_the_plots_average_levels_as_powers():
+    levels = xr.DataArray([[3.0, np.nan], [-1, 2]], {"record": ["a", "b"], "time": [0, 60]})
+    figures = dict.fromkeys(("judged", "heart_rate", "burden", "amplitude"), xr.ones_like(levels))
+    summed = xr.Dataset(figures | {"level": levels}, attrs={"every_s": 60, "width_bpm": 60})
+    in_time, in_bands = Figure().subplots(2)
+    mean = summed.twa.plot.cohort(show="level", ax=in_time).child_axes[1].patches[0]
+    bars = summed.rename(time="band").twa.plot.by_heart_rate(show="level", ax=in_bands)
+    assert mean.get_data().values.tolist() == [2, 2]
+    assert [bar.get_height() for bar in bars.child_axes[0].patches] == [2, 2]
+    with pytest.raises(twaxr.UsageError, match="only gls"):
+        summed.assign(level=np.nan * levels).twa.plot.cohort(show="level", ax=in_time)
+
+
+def test_a_lazy_result_with_a_clinical_column_has_trends():
+    ds = beats()
+    ds = ds.assign_coords(group=("record", ["case"] * ds.sizes["record"])).chunk(beat=301)
+    lazy, loaded = ds.twa.gls(), ds.twa.gls().compute()
+    xr.testing.assert_allclose(lazy.twa.trend().level, loaded.twa.trend().level)
+    assert lazy.twa.by_heart_rate().judged.groupby("group").sum().sum() > 0

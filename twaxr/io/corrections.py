@@ -54,9 +54,11 @@ def corrections_of(sheet: Sheet, records: Mapping[str, Mapping[str, Any]]) -> li
         if not 0 <= start_s <= end_s:
             raise row.fault("start_s must be at least 0, and end_s at least start_s.")
         if start_s > duration_s:
+            may_be_of_day = ":" in texts[0] and "clock_start" not in facts
             raise row.fault(
-                f"{record} ends at {duration_s:.0f} s, before {texts[0]}; count from its start, "
-                "or give --clock for a time of day."
+                f"{record} ends at {duration_s:.0f} s, before {texts[0]}; count from its start"
+                + ", or give --clock for a time of day" * may_be_of_day
+                + "."
             )
         lead = "" if lead.casefold() in ("", "all") else canonical_lead(lead)
         leads = {own.casefold(): own for own in facts.get("leads", ())}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from twaxr.model.errors import UsageError
+from twaxr.model.errors import UsageError, require_choice
 from twaxr.output.views import COLOURS
 from twaxr.plot.shared import AMPLITUDE, axes, literal, one_record, panels, require, time_unit
 from twaxr.verdicts import trends
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_NAMES = 30
+_SHOWN = {"amplitude": AMPLITUDE, "level": "Level (µV)"}
 _BURDEN = "Burden (% of judged time)"
 
 
@@ -43,7 +44,12 @@ def trend(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     edges, label = _time_axis(own, "Time from the event" if _of_events(own) else "Time")
     ax = axes(ax, (10, 3.5))
     ax.stairs(
-        own["amplitude"].fillna(0), edges, fill=True, color=COLOURS["found"], label="episodes"
+        own["amplitude"].fillna(0),
+        edges,
+        fill=True,
+        color=COLOURS["found"],
+        alpha=0.5,
+        label="episodes",
     )
     if "level" in own and own["level"].notnull().any():
         colour, high, low = COLOURS["plain"], own["level_high"], own["level_low"]
@@ -72,7 +78,9 @@ def trend(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def by_heart_rate(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
+def by_heart_rate(
+    result: xr.Dataset, *, show: str = "amplitude", ax: "Axes | None" = None
+) -> "Axes":
     """The amplitude within episodes, and the burden, in bands of heart rate.
 
     Parameters
@@ -80,6 +88,8 @@ def by_heart_rate(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     result : xarray.Dataset
         A method's result for any records, or what `twaxr.by_heart_rate` makes of it. Each record is
         a dot; the bars pool their time.
+    show : {"amplitude", "level"}
+        The figure above the burden. In the mean level, each record counts once.
     ax : matplotlib.axes.Axes, optional
         Where to draw. Each figure gets a child of it.
 
@@ -92,22 +102,25 @@ def by_heart_rate(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     width, ax = own.attrs["width_bpm"], axes(ax, (6.4, 5))
     centre, on_s = own["band"].values + width / 2, (own["judged"] * own["burden"]).fillna(0)
     rows = panels(ax, 2)
-    for row, values, weights, label in (
-        (rows[0], own["amplitude"].where(on_s > 0), on_s, AMPLITUDE),
-        (rows[1], 100 * own["burden"], own["judged"], _BURDEN),
+    size, mean = _shown(own, show, "record")
+    if show == "amplitude":
+        size = size.where(on_s > 0)
+        mean = size.weighted(on_s).mean("record")
+    burden = 100 * own["burden"]
+    for row, values, heights, label in (
+        (rows[0], size, mean, _SHOWN[show]),
+        (rows[1], burden, burden.weighted(own["judged"]).mean("record"), _BURDEN),
     ):
-        row.bar(
-            centre, values.weighted(weights).mean("record"), 0.9 * width, color=COLOURS["found"]
-        )
+        row.bar(centre, heights, 0.9 * width, color=COLOURS["found"])
         if own.sizes["record"] > 1:
             row.plot(centre, values.T, ".", color=COLOURS["plain"], markersize=3)
-        row.set(ylabel=label, ylim=(0, None))
+        row.set(ylabel=label, ylim=(None if (values < 0).any() else 0, None))
     rows[1].set_xlabel("Heart rate (bpm)")
     ax.set_title(_title(own))
     return ax
 
 
-def cohort(aligned: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
+def cohort(aligned: xr.Dataset, *, show: str = "amplitude", ax: "Axes | None" = None) -> "Axes":
     """Alternans around each event, or over each record's day, above the mean of those judged.
 
     Parameters
@@ -115,6 +128,8 @@ def cohort(aligned: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     aligned : xarray.Dataset
         What `twaxr.trend` gives with `origin_s`, or `twaxr.by_time_of_day`. Select a slice of
         `time` to see it closely. In the mean, each event counts once.
+    show : {"amplitude", "level"}
+        The amplitude is 0 outside episodes, whereas all judged time has a level.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The map, the mean and the count each get a child of it.
 
@@ -128,21 +143,19 @@ def cohort(aligned: xr.Dataset, *, ax: "Axes | None" = None) -> "Axes":
     own = own.isel({dim: own["heart_rate"].notnull().any("time").values})
     if not own.sizes[dim]:
         raise UsageError("No record has any beats in this time; select another slice.")
-    ax, rows, amplitude = axes(ax, (9, 8)), np.arange(own.sizes[dim] + 1) - 0.5, own["amplitude"]
+    size, mean = _shown(own, show, dim)
+    ax, rows = axes(ax, (9, 8)), np.arange(own.sizes[dim] + 1) - 0.5
     each, together, judged = panels(ax, 3)
-    largest = np.fmax.reduce(amplitude.values.ravel(), initial=1)
-    mesh = each.pcolormesh(
-        edges, rows, amplitude, cmap="Greens", vmin=0, vmax=largest, rasterized=True
-    )
-    ax.figure.colorbar(mesh, each.inset_axes((1.01, 0, 0.015, 1)), label=AMPLITUDE)
+    largest = np.fmax.reduce(size.values.ravel(), initial=1)
+    mesh = each.pcolormesh(edges, rows, size, cmap="Greens", vmin=0, vmax=largest, rasterized=True)
+    ax.figure.colorbar(mesh, each.inset_axes((1.01, 0, 0.015, 1)), label=_SHOWN[show])
     each.set(facecolor="#bbb", ylim=rows[[-1, 0]], ylabel=f"{dim.title()}; grey is not judged")
     if len(rows) <= _MOST_NAMES:
         each.set_yticks(rows[1:] - 0.5, list(map(literal, _names(own))), fontsize=7)
-    count = amplitude.count(dim)
-    mean = amplitude.sum(dim) / count.where(count > 0)
     together.stairs(mean.fillna(0), edges, fill=True, color=COLOURS["found"])
-    together.set(ylabel="Mean alternans (µV)", ylim=(0, None))
-    judged.stairs(count, edges, color=COLOURS["plain"])
+    name = "alternans" if show == "amplitude" else show
+    together.set(ylabel=f"Mean {name} (µV)", ylim=(None if (mean < 0).any() else 0, None))
+    judged.stairs(size.count(dim), edges, color=COLOURS["plain"])
     judged.set(xlabel=label, ylabel=f"{dim.title()}s judged", ylim=(0, None))
     for row in () if "of_day" in own.attrs else (each, together, judged):
         row.axvline(0, color=COLOURS["odd"])
@@ -193,6 +206,17 @@ def across_leads(
     title = f"{_title(own)}, episode {int(facts['episode'][peaks[0]])}"
     ax.set(xlabel="Lead", ylabel="Even - odd at its peak (µV)", title=title, ymargin=0.15)
     return ax
+
+
+def _shown(own: xr.Dataset, show: str, dim: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """That figure, and its mean over those that have it. Levels are averaged as powers."""
+    require_choice("show", show, _SHOWN)
+    if show == "level" and (show not in own or own[show].isnull().all()):
+        raise UsageError("There is no level to draw; only gls gives one, where it can judge.")
+    size, exponent = own[show], 2 if show == "level" else 1
+    count = size.count(dim)
+    mean = (size * abs(size) ** (exponent - 1)).sum(dim) / count.where(count > 0)
+    return size, np.sign(mean) * abs(mean) ** (1 / exponent)
 
 
 def _summed(given: xr.Dataset, dim: str, summary: Any) -> xr.Dataset:

@@ -394,7 +394,7 @@ def _why_unjudged(record: Record, row: dict[str, Any], attrs: dict[Any, Any]) ->
     little = f"Only {row['judged_fraction']:.0%} of it" if row["n_judged_windows"] else "No window"
     if counts[list(_REFUSALS)].any():
         status = max(_REFUSALS, key=counts.__getitem__)
-        share = f"{counts[status]} of {record['n_windows']}"
+        share = f"{counts[status]} of {record['n_windows']} windows"
         return f"{little} could be judged; {share} have {_REFUSALS[status]}."
     return (
         f"{little} has enough usable beats in a row ({record['usable_fraction']:.0%} of all "

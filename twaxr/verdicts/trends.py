@@ -160,7 +160,9 @@ def _windows(result: xr.Dataset) -> xr.Dataset:
         )
     windows = result[[name for name in (*NEEDED, *OPTIONAL) if name in result]]
     windows.attrs = {name: v for name, v in result.attrs.items() if name == "method"}
-    return windows.chunk(window=-1).assign_coords(windows.coords) if windows.chunks else windows
+    labels = {n: _known(own.variable) for n, own in windows.coords.items() if n not in own.indexes}
+    windows = windows.assign_coords(labels)
+    return windows.chunk(window=-1).assign_coords(labels) if windows.chunks else windows
 
 
 def _checked(span_s: tuple[float, float]) -> tuple[float, float]:

@@ -205,3 +205,8 @@ def test_an_episode_that_waxes_and_wanes_is_not_its_own_decoy(peak_uv):
     result = one(with_shape(made_beats(600), peak_uv * wave).twa.gls())
     centres = (result.first_beat + result.last_beat) / 2 % 75
     assert (result.p_value[abs(centres - 45) < 12] < 1e-6).all()
+
+
+def test_leads_may_be_numbered():
+    ds = made_beats(alternans_uv=50).assign_coords(lead=[0, 1])
+    assert ds.twa.gls().record_amplitude == pytest.approx(50, rel=0.05)
