@@ -105,7 +105,9 @@ def added() -> pd.DataFrame:
     """Quarter-hours of daily life. Noise should give an AUC of 0.5, and alternans one of 1."""
     table = gathered(_with_rivals, _holters())
     table["covered"] = 100 * _holds(table, table["truth"]).astype(float)
-    groups = table.assign(reads=table["level"] / table["truth"].replace(0, np.nan)).groupby("condition", sort=False)
+    groups = table.assign(reads=table["level"] / table["truth"].replace(0, np.nan)).groupby(
+        "condition", sort=False
+    )
     medians = groups[["truth", *_LEVEL, "reads"]].median()
     print(medians.assign(covered=groups["covered"].mean(), n=groups["level"].count()).round(2))
     rows = {}
