@@ -4,6 +4,7 @@ Libraries either load a whole BDF file, or refuse the faults that recorders comm
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
@@ -70,11 +71,10 @@ def open_edf(path: Path, request: Request) -> Recording:
     """Open a file. Its size, and not its header, tells how many data records there are."""
     head, signals = _read_header(path)
     record_s = _number(path, head[244:252], "duration of a data record")
-    counts = [_number(path, s["samples per record"], "samples per record") for s in signals]
-    if record_s <= 0 or min(counts) < 0 or not sum(counts) or any(n % 1 for n in counts):
-        raise RecordError(f"{path.name} describes no samples; restore it from the original.")
-    edges = [0, *accumulate(map(int, counts))]
-    records = _Records(path, _BLOCK * (1 + len(signals)), 3 if head[0] == 0xFF else 2, edges)
+    records = _data_records(path, head, signals)
+    if record_s <= 0:
+        raise _no_samples(path)
+    counts = np.diff(records.edges).tolist()
     channels = [_channel(s, n / record_s) for s, n in zip(signals, counts, strict=True)]
     channels, unscaled = _without_unscaled(channels, request)
     if records.count < 1:
@@ -94,6 +94,39 @@ def open_edf(path: Path, request: Request) -> Recording:
 def has_signals(path: Path) -> bool:
     """False for a file of annotations alone, such as a hypnogram."""
     return not all(map(_is_annotation, _read_header(path)[1]))
+
+
+def has_annotations(path: Path) -> bool:
+    """Whether any file is an EDF or BDF with a signal of annotations."""
+    with path.open("rb") as file:
+        head = file.read(_BLOCK)
+    is_edf = head.startswith(MAGIC) and not {*b"\r\n"} & {*head}
+    return is_edf and any(map(_is_annotation, _read_header(path)[1]))
+
+
+def annotation_blocks(path: Path) -> Iterator[tuple[int, bytes]]:
+    """The bytes of each signal of annotations, with the number of their data record."""
+    head, signals = _read_header(path)
+    records = _data_records(path, head, signals)
+    edges = [edge * records.sample_bytes for edge in records.edges]
+    own = [edges[n : n + 2] for n, signal in enumerate(signals) if _is_annotation(signal)]
+    with path.open("rb") as file:
+        for number in range(records.count):
+            for start, stop in own:
+                file.seek(records.offset + number * edges[-1] + start)
+                yield number, file.read(stop - start).rstrip(b"\0")
+
+
+def _data_records(path: Path, head: bytes, signals: list[dict[str, bytes]]) -> _Records:
+    counts = [_number(path, s["samples per record"], "samples per record") for s in signals]
+    if min(counts) < 0 or not sum(counts) or any(count % 1 for count in counts):
+        raise _no_samples(path)
+    edges = [0, *accumulate(map(int, counts))]
+    return _Records(path, _BLOCK * (1 + len(signals)), 3 if head[0] == 0xFF else 2, edges)
+
+
+def _no_samples(path: Path) -> RecordError:
+    return RecordError(f"{path.name} describes no samples; restore it from the original.")
 
 
 def _without_unscaled(channels: list[Channel], request: Request) -> tuple[list[Channel], list[str]]:

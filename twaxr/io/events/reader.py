@@ -12,7 +12,7 @@ import xarray as xr
 
 from twaxr.io.archives import SUFFIXES, unpacked
 from twaxr.io.channels import listed
-from twaxr.io.events.edf import has_annotations
+from twaxr.io.edf import has_annotations
 from twaxr.io.events.event import as_table
 from twaxr.io.events.recordings import recording_events
 from twaxr.io.events.table import UNKNOWN, Records, load_events, table_events

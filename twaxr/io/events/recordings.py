@@ -6,7 +6,8 @@ from itertools import islice
 from pathlib import Path
 
 from twaxr.io import limits
-from twaxr.io.events.edf import edf_events, has_annotations
+from twaxr.io.edf import has_annotations
+from twaxr.io.events.edf import edf_events
 from twaxr.io.events.event import MAX_EVENTS, Event
 from twaxr.io.events.rhythms import rhythm_events
 from twaxr.io.events.st_t import st_t_episodes
