@@ -250,6 +250,13 @@ def test_a_time_of_day_does_not_pass_for_one_from_the_start(tmp_path):
         table(tmp_path, "record,time\na,10:37:30\n", records=day.assign(clock_start=36000))
 
 
+def test_a_table_may_give_times_of_day(tmp_path):
+    night = xr.Dataset({"duration": 7200, "clock_start": 85800}, {"record": ["a"], "beat": [0, 1]})
+    text = "record,start,end,duration\na,23:55:00,0:05:00,\na,23:51:00,,0:00:30\na,7,,\n"
+    events = table(tmp_path, text, records=night.where(night.beat > 0))
+    assert rows(events, ["start_s", "end_s"]) == [(300, 900), (60, 90), (7, 7)]
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [

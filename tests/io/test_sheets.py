@@ -139,6 +139,7 @@ def test_corrections_are_kept_as_they_are(corrections):
         ("001;0:10:00;9999;exclude;all", RECORDS, (600, 9999, "exclude", "")),
         ("001;12;;ectopic;V5", RECORDS, (12, 12, "ectopic", "")),
         ("001;23:55:00;00:05:00;normal", TIMED, (300, 900, "normal", "")),
+        ("001;10;23:55:00;normal", TIMED, (10, 300, "normal", "")),
     ],
 )
 def test_a_correction(saved, line, records, expected):
@@ -156,6 +157,11 @@ def test_a_correction(saved, line, records, expected):
         ("b,3,2,exclude", RECORDS, "start_s must be at least 0, and end_s at least"),
         ("1,10:37:30,10:40:00,exclude", RECORDS, "001 ends at 900 s.*--clock"),
         ("b,10:37:30,10:40:00,exclude", TIMED, "10:37:30 may be the time of day"),
+        ("b,22:15,22:30,exclude", TIMED, "22:15 may be the time of day"),
+        ("b,10:37:30,,ectopic", {"b": {"clock_start": 60}}, "10:37:30 may be the time of day"),
+        ("1,23:56:00,23:55:00,exclude", TIMED, "start_s must be at least 0, and end_s at least"),
+        ("1,12:00:00,,ectopic", TIMED, "12:00:00 lies outside its record"),
+        ("b,23:55:00,,normal\n1,23:55:00,,normal", TIMED | {"b": {}}, "line 4 has a time of day"),
     ],
 )
 def test_a_faulty_correction_names_its_line(saved, line, records, words):

@@ -87,6 +87,13 @@ def test_events_align_the_records(tmp_path):
         xr.testing.assert_equal(result().twa.trend(origin_s=same), aligned)
 
 
+@pytest.mark.parametrize("n_events", [1, 2])
+def test_a_file_of_events_may_give_times_of_day(tmp_path, n_events):
+    (path := tmp_path / "events.csv").write_text("record,time\n" + "001,10:11:00\n" * n_events)
+    aligned = result().assign(clock_start=36000).twa.trend(origin_s=path)
+    assert aligned.amplitude.sel(time=0)[0] == pytest.approx(80, rel=0.1)
+
+
 EVENTS = pd.DataFrame(
     {"record": ["b", "1", "other", "001", "b"], "start_s": [660, 660, 5, 720, np.nan]},
     index=[7, 3, 4, 5, 6],

@@ -4,16 +4,14 @@ import csv
 import io
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from twaxr.io.channels import listed
 from twaxr.io.leads import canonical_lead
-from twaxr.io.sheets import CLOCK, Names, Sheet, SheetLike, guarded, load_sheet, parse_sheet
-from twaxr.io.text.cells import clock_seconds
+from twaxr.io.sheets import Names, Sheet, SheetLike, guarded, load_sheet, parse_sheet
+from twaxr.io.times import Facts, spans_s
 from twaxr.model.corrections import EXCLUDE, LABELS, Correction
-from twaxr.model.schema import DAY_S, Array
 
 MAX_ROWS = 200_000
 
@@ -30,33 +28,24 @@ def load_corrections(source: SheetLike) -> Sheet:
     return sheet
 
 
-def corrections_of(sheet: Sheet, records: Mapping[str, Mapping[str, Any]]) -> list[Correction]:
-    """For records with their `leads`, `duration` and `clock_start`, as far as those are known."""
-    names, found = Names(records), []
-    starts, ends = _times(sheet, "start_s"), _times(sheet, "end_s", or_blank=True)
+def corrections_of(sheet: Sheet, records: Mapping[str, Facts]) -> list[Correction]:
+    """Each row, checked against what is known of its record."""
+    names, found = list(map(Names(records).of, sheet)), []
+    times_s = spans_s(sheet, [records[name] for name in names], "start_s", "end_s")
     of_leads = next((name for name in _LEADS if name in sheet.names), _LEADS[0])
-    cells = zip(*map(sheet.column, ("label", of_leads, "start_s", "end_s")), strict=True)
-    for row, start_s, end_s, (word, lead, *texts) in zip(sheet, starts, ends, cells, strict=True):
-        facts = records[record := names.of(row)]
+    columns = *(own.tolist() for own in times_s), *map(sheet.column, ("label", of_leads, "start_s"))
+    for row, record, start_s, end_s, word, lead, text in zip(sheet, names, *columns, strict=True):
+        facts = records[record]
         if not (label := _WORDS.get(word.casefold())):
             raise row.fault(f"label must be one of {', '.join(LABELS)}; it is {word[:40]!r}.")
         end_s = start_s if np.isnan(end_s) else end_s
         duration_s = facts.get("duration", np.nan)
-        if all(text.count(":") == 2 for text in texts if text):
-            since_s = (start_s - facts.get("clock_start", np.nan)) % DAY_S
-            if start_s < DAY_S and since_s <= duration_s:
-                if start_s <= duration_s:
-                    raise row.fault(
-                        f"{texts[0]} may be the time of day, which is {since_s:.0f} s into the "
-                        f"record, or {start_s:.0f} s; write it in seconds."
-                    )
-                start_s, end_s = since_s, since_s + (end_s - start_s) % DAY_S
         if not 0 <= start_s <= end_s:
             raise row.fault("start_s must be at least 0, and end_s at least start_s.")
         if start_s > duration_s:
-            may_be_of_day = ":" in texts[0] and "clock_start" not in facts
+            may_be_of_day = ":" in text and "clock_start" not in facts
             raise row.fault(
-                f"{record} ends at {duration_s:.0f} s, before {texts[0]}; count from its start"
+                f"{record} ends at {duration_s:.0f} s, before {text}; count from its start"
                 + ", or give --clock for a time of day" * may_be_of_day
                 + "."
             )
@@ -94,13 +83,3 @@ def report_idle(corrections: Sequence[Correction]) -> None:
     if places := [f"{own.record} at {own.start_s:.10g} s" for own in corrections]:
         log = logging.getLogger("twaxr")
         log.warning("%d correction(s) apply to no beat: %s.", len(places), listed(places, 4))
-
-
-def _times(sheet: Sheet, name: str, or_blank: bool = False) -> list[float]:
-    times_s: Array = sheet.numbers(name)
-    for index, cell in enumerate(sheet.column(name)):
-        if CLOCK.fullmatch(cell):
-            times_s[index] = clock_seconds(cell)
-        elif np.isnan(times_s[index]) and (cell or not or_blank):
-            raise sheet.fault(f"{name} must be seconds, or h:mm:ss; it is {cell[:40]!r}.", index)
-    return list(times_s.tolist())

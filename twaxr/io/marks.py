@@ -8,8 +8,9 @@ import numpy as np
 
 from twaxr.io.leads import is_sure
 from twaxr.io.recording import Marks, Recording
-from twaxr.io.sheets import CLOCK, Sheet, load_sheet, parse_sheet
+from twaxr.io.sheets import Sheet, load_sheet, parse_sheet
 from twaxr.io.text.cells import clock_seconds, encoding_of
+from twaxr.io.times import CLOCK
 from twaxr.model.errors import RecordError, UsageError
 from twaxr.model.schema import DAY_S, Array, BeatType
 

@@ -32,7 +32,6 @@ Columns = Mapping[str, Collection[str]]
 MAX_BYTES, MAX_CELLS = 100_000_000, 10_000_000
 # A spreadsheet would run such a cell, unless an apostrophe goes before it.
 FORMULA = re.compile(r"'*([\t\r]|\s*[-+=@])")
-CLOCK = re.compile(r"(?:\d{1,6}:[0-5]?\d|\d{1,6}):[0-5]?\d(?:[.,]\d+)?", re.ASCII)
 
 _MOST_TITLE_LINES = 1000
 _END = "\N{END OF TEXT}end"

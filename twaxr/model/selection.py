@@ -3,6 +3,7 @@
 import datetime
 import logging
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
 from numbers import Real
@@ -21,6 +22,7 @@ Time = float | str | timedelta | np.timedelta64 | datetime.time | xr.DataArray |
 
 _CLOCK = re.compile(r"\s*(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d*)?))?\s*")
 _ASK = "read the recordings with clock=True (--clock)"
+_TIMES = "clock_start", "duration"
 _MOST_NOTED = 20  # records with a time of their own
 
 
@@ -191,7 +193,7 @@ def _since_start(name: str, of_day_s: float, ds: xr.Dataset) -> xr.Variable:
     """To its first occurrence; or back to the one before, if that lies nearer to the recording."""
     if "clock_start" not in ds:
         raise UsageError(f"{name} is a time of day, and these records have none; {_ASK}.")
-    clock_s, duration_s = (_of_records(ds, fact) for fact in ("clock_start", "duration"))
+    clock_s, duration_s = (_of_records(ds, fact) for fact in _TIMES)
     if clock_s.isnull().all():
         raise UsageError(
             f"{name} is a time of day, and no file states when its recording began; give seconds, "
@@ -199,6 +201,16 @@ def _since_start(name: str, of_day_s: float, ds: xr.Dataset) -> xr.Variable:
         )
     since_s: xr.Variable = (of_day_s - clock_s) % DAY_S
     return since_s - DAY_S * (since_s - duration_s > DAY_S - since_s)
+
+
+def record_times(ds: xr.Dataset) -> dict[str, Mapping[str, float]]:
+    """The `duration` and `clock_start` of each record; NaN where they are unknown."""
+    names = np.atleast_1d(ds["record"])
+    columns = (np.broadcast_to(_of_records(ds, name), len(names)).tolist() for name in _TIMES)
+    return {
+        str(record): dict(zip(_TIMES, own, strict=True))
+        for record, *own in zip(names, *columns, strict=True)
+    }
 
 
 def _of_records(ds: xr.Dataset, name: str) -> xr.Variable:

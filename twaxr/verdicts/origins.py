@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from twaxr.io.events.event import as_table
-from twaxr.io.events.table import (
-    UNKNOWN,
-    load_events,
-    seconds,
-    some_rows,
-    start_column,
-    table_events,
-)
+from twaxr.io.events.table import load_events, some_rows, start_column, table_events
 from twaxr.io.sheets import Names, Row
+from twaxr.io.times import Facts, spans_s
 from twaxr.model.errors import UsageError
 from twaxr.model.schema import Array
-from twaxr.model.selection import Time, as_seconds
+from twaxr.model.selection import Time, as_seconds, record_times
 
 Origin = Time | os.PathLike[str] | pd.Series | pd.DataFrame
 
@@ -33,7 +28,7 @@ def origins(origin_s: Origin, result: xr.Dataset) -> xr.DataArray:
     records = np.atleast_1d(result["record"].values)
     is_named = isinstance(origin_s, str) and Path(origin_s).suffix[1:].isalpha()  # not "1.5min"
     if isinstance(origin_s, os.PathLike) or (is_named and isinstance(origin_s, str)):
-        origin_s = _read(Path(origin_s), list(map(str, records)))
+        origin_s = _read(Path(origin_s), record_times(result))
     if isinstance(origin_s, pd.DataFrame):
         return _of_events(origin_s, Names(map(str, records)))
     if isinstance(origin_s, pd.Series):
@@ -47,16 +42,16 @@ def origins(origin_s: Origin, result: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(as_seconds("origin_s", origin_s, result, 0)).compute()
 
 
-def _read(path: Path, records: list[str]) -> pd.Series | pd.DataFrame:
+def _read(path: Path, records: Mapping[str, Facts]) -> pd.Series | pd.DataFrame:
     """The file may be of a whole study, and the result of some of its records."""
     sheet, names = load_events(path), Names(records)
-    # With one event for each record, the last of several such columns has always counted.
+    # With one event for each record, the last of several such columns counts.
     time = next((name for name in reversed(sheet.names) if name in _TIMES), start_column(sheet))
     cells = zip(sheet.column("record"), sheet.column(time), strict=True)
     sheet = some_rows(sheet, [bool(names.like(record) and cell) for record, cell in cells])
     if len(set(own := list(map(names.of, sheet)))) == len(own):
-        return pd.Series(seconds(sheet, time), own)
-    return as_table(table_events(sheet, dict.fromkeys(records, UNKNOWN)))
+        return pd.Series(spans_s(sheet, [records[name] for name in own], time, time)[0], own)
+    return as_table(table_events(sheet, records))
 
 
 def _of_events(events: pd.DataFrame, names: Names) -> xr.DataArray:

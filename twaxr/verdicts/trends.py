@@ -56,7 +56,7 @@ def trend(
         has any number of events for a record, in the columns `record` and `start_s`, as
         `read_events` gives them. A CSV file has the columns `record` and `time`, in seconds or as
         ``h:mm:ss``, and counts as such a DataFrame if it has several rows for one of the records.
-        Events of other records are left out.
+        With `clock_start` it may give times of day. Events of other records are left out.
     span_s : (float, float), optional
         The time to cover, from the origin, such as ``(-600, 0)``; by default all that any record
         has. With many events in long records, this saves much memory.

@@ -15,12 +15,14 @@ from twaxr.io.channels import listed
 from twaxr.io.edf import has_annotations
 from twaxr.io.events.event import as_table
 from twaxr.io.events.recordings import recording_events
-from twaxr.io.events.table import UNKNOWN, Records, load_events, table_events
+from twaxr.io.events.table import load_events, table_events
 from twaxr.io.formats import READERS, is_recording
 from twaxr.io.recording import Request
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
+from twaxr.io.times import Facts
 from twaxr.io.wfdb.header import files_named
 from twaxr.model.errors import RecordError, UsageError, require_count
+from twaxr.model.selection import record_times
 
 _TABLES = ".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"  # the last get the advice to save as CSV
 _RHYTHMS = "atr"
@@ -55,8 +57,8 @@ def read_events(
         The number that ST and T notes give to the first signal. It is 1 in the QT Database.
     records : xarray.Dataset or iterable of str, optional
         The study's beats, result or names. A table's row of any other record is then an error, and
-        with a Dataset so is one that starts after its record's end. By default they are the names
-        of the recordings in `source`, if it has any.
+        with a Dataset so is one that starts after its record's end. Its `clock_start` lets a
+        table give times of day. By default they are the names of the recordings in `source`.
     fs, units : optional
         As for `ingest`, if the recordings need them.
 
@@ -146,11 +148,9 @@ def _tell_of(bare: list[str], n_records: int, annotators: Sequence[str]) -> None
     _log.warning("%d record(s) have %s, and so no events: %s", len(bare), lack, listed(bare))
 
 
-def _known(records: xr.Dataset | Iterable[str] | None) -> Records | None:
+def _known(records: xr.Dataset | Iterable[str] | None) -> dict[str, Facts] | None:
     if isinstance(records, xr.Dataset):
-        facts = (records.get(name, np.nan) for name in ("duration", "clock_start"))
-        columns = np.broadcast_arrays(np.atleast_1d(records["record"]), *map(np.asarray, facts))
-        return {str(name): (lasts_s, at_s) for name, lasts_s, at_s in zip(*columns, strict=True)}
+        return record_times(records)
     if isinstance(records, str | xr.DataArray):
         records = np.atleast_1d(records).tolist()
-    return None if records is None else dict.fromkeys(map(str, records), UNKNOWN)
+    return None if records is None else {str(name): {} for name in records}

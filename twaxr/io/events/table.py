@@ -9,14 +9,9 @@ import numpy as np
 
 from twaxr.io.events.event import MAX_EVENTS, Event
 from twaxr.io.leads import canonical_lead
-from twaxr.io.sheets import CLOCK, Names, Sheet, SheetLike, load_sheet
-from twaxr.io.text.cells import clock_seconds
-from twaxr.model.schema import DAY_S, Array
-
-Records = Mapping[str, tuple[float, float]]
-"""Each record's duration and the time of day at which it begins, in seconds; NaN if unknown."""
-
-UNKNOWN = np.nan, np.nan
+from twaxr.io.sheets import Names, Sheet, SheetLike, load_sheet
+from twaxr.io.times import BLANK, Facts, seconds, spans_s
+from twaxr.model.schema import Array
 
 # Of several such columns, the first counts.
 _START = "start_s", "start", "onset_s", "onset", "time_s", "time", "origin_s", "event_s", "seconds"
@@ -26,7 +21,6 @@ _KIND = "kind", "event", "type", "label", "rhythm", "description"
 _VALUE = "value", "peak_uv", "deviation_uv"
 # Passing over such a column would silently make every event an instant.
 _NOT_SECONDS = re.compile(r"(end|offset|stop|duration)_\w+")
-_BLANK = {"", "na", "nan", "n/a"}
 _ROUNDING_S = 1
 
 
@@ -49,44 +43,38 @@ def some_rows(sheet: Sheet, kept: Sequence[bool]) -> Sheet:
     return replace(sheet, columns=columns, lines=list(compress(sheet.lines, [*kept, True])))
 
 
-def table_events(sheet: Sheet, records: Records | None) -> Iterator[Event]:
+def table_events(sheet: Sheet, records: Mapping[str, Facts] | None) -> Iterator[Event]:
     """An event without an end or a duration is an instant. Without `records`, any name will do."""
-    names, start = Names(records or ()), start_column(sheet)
-    starts_s = seconds(sheet, start)
-    ends_s, values = _ends_s(sheet, starts_s), _numbers(sheet, _among(sheet, _VALUE))
-    texts = map(sheet.column, ("record", start, _among(sheet, _KIND), "lead"))
-    for index, (record, start_text, kind, lead) in enumerate(zip(*texts, strict=True)):
-        start_s = starts_s[index]
-        if not record:
-            raise sheet.fault("it names no record; fill that in.", index)
-        if records is not None:
-            record = record if record in records else names.of(sheet.row(index))
-            if doubt := _doubt(start_text, start_s, *records[record]):
-                raise sheet.fault(f"{doubt}; give the seconds from the start of {record}.", index)
-        own = canonical_lead(lead) if lead.casefold() not in _BLANK else None
-        yield Event(record, start_s, ends_s[index], kind, own, values[index])
-
-
-def seconds(sheet: Sheet, name: str, *, or_blank: bool = False) -> Array:
-    """A column of times."""
-    times_s = sheet.numbers(name)
-    for index, cell in enumerate(sheet.column(name)):
-        if CLOCK.fullmatch(cell):
-            times_s[index] = clock_seconds(cell)
-        elif np.isnan(times_s[index]) and not (or_blank and cell.casefold() in _BLANK):
-            raise sheet.fault(f"{name} must be seconds, or h:mm:ss; it is {cell[:40]!r}.", index)
-    return times_s
+    names, start = sheet.column("record"), start_column(sheet)
+    if "" in names:
+        raise sheet.fault("it names no record; fill that in.", names.index(""))
+    if records is not None:
+        known = Names(records)
+        names = [own if own in records else known.of(sheet.row(n)) for n, own in enumerate(names)]
+    facts = [(records or {}).get(name, {}) for name in names]
+    starts_s, ends_s = spans_s(sheet, facts, start, _among(sheet, _END))
+    ends_s, values = _ends_s(sheet, starts_s, ends_s), _numbers(sheet, _among(sheet, _VALUE))
+    texts = map(sheet.column, (start, _among(sheet, _KIND), "lead"))
+    for index, (record, text, kind, lead) in enumerate(zip(names, *texts, strict=True)):
+        if starts_s[index] > (duration_s := facts[index].get("duration", np.nan)) + _ROUNDING_S:
+            raise sheet.fault(
+                f"{text} lies after the record's end at {duration_s:.0f} s; "
+                f"give the seconds from the start of {record}.",
+                index,
+            )
+        own = canonical_lead(lead) if lead.casefold() not in BLANK else None
+        yield Event(record, starts_s[index], ends_s[index], kind, own, values[index])
 
 
 def _among(sheet: Sheet, names: Sequence[str]) -> str:
     return next((name for name in names if name in sheet.names), names[0])
 
 
-def _ends_s(sheet: Sheet, starts_s: Array) -> Array:
+def _ends_s(sheet: Sheet, starts_s: Array, ends_s: Array) -> Array:
     odd = [name for name in sheet.names if _NOT_SECONDS.match(name)]
     if odd and not {*_END, *_DURATION} & {*sheet.names}:
         raise sheet.fault(f"it has the column {odd[0]}; give end_s or duration_s, in seconds.")
-    ends_s, lasting_s = (seconds(sheet, _among(sheet, n), or_blank=True) for n in (_END, _DURATION))
+    lasting_s = seconds(sheet, _among(sheet, _DURATION), or_blank=True)
     ends_s = np.where(np.isnan(ends_s), starts_s + np.nan_to_num(lasting_s), ends_s)
     if len(wrong := np.flatnonzero(ends_s < starts_s)):
         words = "it ends before it starts; count both from the start of the record."
@@ -97,16 +85,6 @@ def _ends_s(sheet: Sheet, starts_s: Array) -> Array:
 def _numbers(sheet: Sheet, name: str) -> Array:
     values = sheet.numbers(name)
     for index, cell in enumerate(sheet.column(name)):
-        if np.isnan(values[index]) and cell.casefold() not in _BLANK:
+        if np.isnan(values[index]) and cell.casefold() not in BLANK:
             raise sheet.fault(f"{name} must be a number or blank; it is {cell[:40]!r}.", index)
     return values
-
-
-def _doubt(text: str, start_s: float, duration_s: float, clock_start_s: float) -> str:
-    """Why a start may not be meant from the start of its record, if there is a reason."""
-    since_s = (start_s - clock_start_s) % DAY_S
-    if text.count(":") == 2 and start_s < DAY_S and clock_start_s and since_s <= duration_s:
-        return f"{text} may be the time of day, which is {since_s:.0f} s into the record"
-    if start_s > duration_s + _ROUNDING_S:
-        return f"{text} lies after the record's end at {duration_s:.0f} s"
-    return ""
