@@ -67,6 +67,11 @@ def test_a_table_reaches_everything_and_survives(folder, tmp_path):
         xr.load_dataset(out / "results.nc", group="gls").record_amplitude.groupby("group").mean()
     )
     np.testing.assert_allclose(means.sel(group=["case", "control"]), [60, 0], rtol=0.15)
+    with xr.open_dataset(out / "results.nc", group="gls", chunks={}) as lazy:
+        timed = lazy.assign(clock_start=36000).twa
+        for summed in (timed.trend(), timed.by_heart_rate(), timed.by_time_of_day()):
+            judged_s = summed.judged.groupby("group").sum(...).sel(group=["case", "control"])
+            np.testing.assert_allclose(judged_s, [200, 90], rtol=0.1)
     assert xr.open_zarr(store).coords["group"].values.tolist() == ["case", "control"]
 
     assert twaxr.ingest(folder / "later", store).site.values.tolist() == ["", "007", "12"]
@@ -98,11 +103,12 @@ def test_a_new_table_replaces_the_rows_that_it_names(folder, tmp_path, caplog):
 
 def test_a_store_elsewhere_is_only_read(folder, tmp_path):
     store, out = tmp_path / "s.zarr", tmp_path / "out"
-    twaxr.ingest(folder / "in", store)
+    twaxr.ingest(folder / "in", store, table=saved(tmp_path, "record,GROUP\n1,x\n2,y\n"))
     before, sheet = contents(store), saved(tmp_path, HEADING + "001,90,200,exclude\n", "c.csv")
     twaxr.analyze(store, out, table=saved(tmp_path, TABLE), corrections=sheet, report=False)
     again = twaxr.analyze(store, out, overwrite=True, report=False)
     assert (again.group.tolist(), again.detected.any()) == (["case", "control"], False)
+    assert "GROUP" not in again
     assert contents(store) == before
 
 
@@ -111,6 +117,7 @@ def test_a_store_elsewhere_is_only_read(folder, tmp_path):
     [
         ("table", "record,Status\n001,alive\n", "line 1: the column Status has a name that twaxr"),
         ("table", "record,onset\n001,3\n", "onset has a name that twaxr uses"),
+        ("table", "record,gls\n001,-18\n", "gls has a name that twaxr uses"),
         ("table", "record,a\n001,1\n1,2\n", "line 3: 001 has a row already"),
         ("corrections", HEADING + "001,1,2,exclude\n9,1,2,exclude\n", "line 3: the record '9'"),
         ("corrections", HEADING + "002,100,120,exclude\n", "line 2: 002 ends at 90 s"),
@@ -134,6 +141,17 @@ def test_a_column_may_not_be_a_methods_figure(folder, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_kept_column_is_refused_before_anything_is_replaced(folder, beats, tmp_path):
+    twaxr.ingest(
+        folder / "later", tmp_path / "beats.zarr", table=saved(tmp_path, "record,gls\n3,1")
+    )
+    before, labelled = contents(tmp_path), beats.assign_coords(k_score=("record", [1, 2]))
+    for source, method in ((folder / "in", "gls"), (labelled, "spectral")):
+        with pytest.raises(twaxr.UsageError, match="has a name that twaxr uses"):
+            twaxr.analyze(source, tmp_path, method=method, overwrite=True)
+    assert contents(tmp_path) == before
+
+
 def test_corrections_are_kept_and_applied_again(folder, beats, tmp_path, caplog):
     rows = "".join(f"002,{at_s + 0.05:.2f},,ectopic\n" for at_s in beats.time[1, 5:140:12].values)
     out, sheet = tmp_path / "out", saved(tmp_path, f"{HEADING}1,1:30,200,Exclude\n{rows}")
@@ -146,9 +164,11 @@ def test_corrections_are_kept_and_applied_again(folder, beats, tmp_path, caplog)
         in methods_paragraph(out)
     )
     assert '"refused","other"' in page
-    assert twaxr.write_report(out).read_text("utf-8") == page
     held = xr.load_dataset(out / "results.nc", group="gls").attrs["corrections"]
-    assert held == (out / "kept-corrections.csv").read_text()
+    assert held == (kept := out / "kept-corrections.csv").read_text()
+    kept.unlink()  # the report shows what was analysed, whatever is kept by now
+    assert twaxr.write_report(out).read_text("utf-8") == page
+    kept.write_text(held.replace("\n00", "\n"))  # as a spreadsheet saves it
     for source in (out / "beats.zarr", folder / "in"):
         again = twaxr.analyze(source, out, overwrite=True, report=False)
         pd.testing.assert_frame_equal(again, first)
@@ -159,6 +179,12 @@ def test_corrections_are_kept_and_applied_again(folder, beats, tmp_path, caplog)
     assert twaxr.analyze(out / "beats.zarr", out, corrections=sheet, overwrite=True).detected[0]
     assert "13 earlier correction(s)" in caplog.text
     assert "1 correction(s) apply to no beat: 002 at 0 s" in caplog.text
+
+
+def test_a_kept_correction_without_its_recording_is_reported(folder, tmp_path, caplog):
+    saved(tmp_path, HEADING + "gone,5,9,exclude\n", "kept-corrections.csv")
+    twaxr.analyze(folder / "later", tmp_path, report=False)
+    assert "1 correction(s) apply to no beat: gone at 5 s" in caplog.text
 
 
 def test_ingest_and_read_give_the_same_corrected_beats(folder, beats, tmp_path):

@@ -50,7 +50,7 @@ class Study:
 
     def checked(self, entries: Mapping[str, Entry], *homes: Location) -> "Checked":
         """For these records, and for any that the `homes` keep corrections of."""
-        kept, found = kept_corrections(*homes), Checked()
+        kept, found = kept_corrections(entries, *homes), Checked()
         if self.table is not None:
             found = replace(found, table=rows_of(self.table, entries))
         if self.corrections is not None:
@@ -77,7 +77,7 @@ class Checked:
         if self.corrections is None:
             return
         replaced, given = {*records, *(own.record for own in self.corrections)}, {*self.corrections}
-        earlier = kept_corrections(home).all
+        earlier = kept_corrections(replaced, home).all
         if gone := [own for own in earlier if own.record in replaced and own not in given]:
             _log.warning(
                 "%d earlier correction(s) in %s are not in the new file, and are withdrawn.",

@@ -39,6 +39,11 @@ def column_names(sheet: Sheet) -> list[str]:
     return [name for name in map(as_name, sheet.headings) if name.casefold() not in ("", "record")]
 
 
+def names_in(table: Table) -> list[str]:
+    """Those of the columns that any row has."""
+    return list(dict.fromkeys(name for row in table.values() for name in row))
+
+
 def why_no_column(name: str, others: Collection[str] = ()) -> str:
     """What keeps a name from being a column's, if anything. Some file systems ignore case."""
     if name.casefold() in OWN_NAMES or name in others:

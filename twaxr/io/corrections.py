@@ -4,6 +4,7 @@ import csv
 import io
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from twaxr.io.leads import canonical_lead
 from twaxr.io.sheets import Names, Sheet, SheetLike, guarded, load_sheet, parse_sheet
 from twaxr.io.times import Facts, spans_s
 from twaxr.model.corrections import EXCLUDE, LABELS, Correction
+from twaxr.model.schema import CORRECTIONS
 
 MAX_ROWS = 200_000
 
@@ -72,10 +74,16 @@ def as_csv(corrections: Iterable[Correction]) -> str:
     return text.getvalue()
 
 
-def from_csv(name: str, text: str) -> list[Correction]:
-    """Those of any records."""
-    sheet = parse_sheet(name, text, _NEEDED)
-    return corrections_of(sheet, {row.text("record"): {} for row in sheet})
+def from_csv(name: str, text: str, records: Iterable[str] = ()) -> list[Correction]:
+    """Those of any records. The `records` get their names back from a spreadsheet."""
+    sheet, names = parse_sheet(name, text, _NEEDED), Names(records)
+    named = (names.of(row) if names.has(row) else row.text("record") for row in sheet)
+    return corrections_of(sheet, {record: {} for record in named})
+
+
+def noted_in(attrs: Mapping[Any, Any]) -> list[Correction]:
+    """Those that were applied to the beats or the result that has these attributes."""
+    return from_csv(CORRECTIONS, attrs.get(CORRECTIONS, as_csv([])))
 
 
 def report_idle(corrections: Sequence[Correction]) -> None:

@@ -14,13 +14,15 @@ from typing import TYPE_CHECKING, Any, cast
 from twaxr.ingestion.files import fill_store
 from twaxr.ingestion.record_job import Settings
 from twaxr.ingestion.study import Study
-from twaxr.io.clinical import column_names
+from twaxr.io.clinical import column_names, names_in, why_no_column
 from twaxr.io.recording import Request
 from twaxr.io.sheets import SheetLike
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
 from twaxr.model.errors import UsageError
 from twaxr.output.files import KEPT_DECISIONS, RESULT_FILES, STORE_NAME, check_output
 from twaxr.runtime.workers import running
+from twaxr.store.kept import kept_table
+from twaxr.store.layout import is_store
 from twaxr.store.location import Location, is_url
 from twaxr.store.lock import locked
 from twaxr.store.reach import require_on_workers
@@ -126,29 +128,25 @@ def analyze(
         methods()  # a slip must show before anything is replaced, or read for hours
     request = Request.checked(leads, fs, units, species)
     settings, out = Settings.checked(request, annotator, baseline, clock), _output_folder(out)
-    study, for_ingest = (
-        Study.loaded(table, corrections),
-        annotator or baseline or fs or units or species,
-    )
-    if study.table is not None:
-        from twaxr.jobs.judging import require_other_names
-
-        require_other_names(column_names(study.table), methods())
+    study = Study.loaded(table, corrections)
+    for_ingest = bool(annotator or baseline or fs or units or species)
     check_output(out, overwrite)
     beats = given_store = None
     records: dict[str, Path] = {}
     if hasattr(sources, "dims"):
-        beats = _checked_beats(sources, methods(), settings, bool(for_ingest))
-    elif not (
-        given_store := _store_among(paths := as_paths(cast(Sources, sources)), bool(for_ingest))
-    ):
+        beats = _checked_beats(sources, methods(), settings, for_ingest)
+    elif not (given_store := _store_among(paths := as_paths(cast(Sources, sources)), for_ingest)):
         records = find_records(paths, progress, settings.annotator, study.files)
+    store, entries = given_store or Location.of(out) / STORE_NAME, None
+    if columns := _clinical_columns(study, store, beats):
+        from twaxr.jobs.judging import require_other_names
+
+        require_other_names(columns, methods())
     with running(workers, scheduler, progress), locked(folder := Location.of(out)):
         if (out / KEPT_DECISIONS).exists():
             from twaxr.output.kept import kept_decisions
 
             kept_decisions(out)  # a fault in them must show now, too
-        store, entries = given_store or folder / STORE_NAME, None
         results = [out / name for name in RESULT_FILES[::-1]]
         if beats is not None:
             from twaxr.ingestion.datasets import store_dataset
@@ -185,6 +183,14 @@ def _checked_beats(
     for method in methods.values():  # which may need a part of the beat that was not given
         method(ds.isel(record=slice(1)) if "record" in ds.dims else ds)
     return ds
+
+
+def _clinical_columns(study: Study, store: Location, beats: xr.Dataset | None) -> list[str]:
+    """Those that the results will have: given now or kept from before, and a Dataset's own."""
+    kept = names_in(kept_table(store)) if is_store(store) else []
+    labels = () if beats is None else (str(n) for n in beats.coords if n not in beats.dims)
+    own = [name for name in labels if not why_no_column(name)]
+    return own + (kept if study.table is None else column_names(study.table))
 
 
 def _output_folder(out: PathLike) -> Path:

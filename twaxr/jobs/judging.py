@@ -11,7 +11,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from twaxr.ingestion.study import Study
-from twaxr.io.clinical import matched, report_unmatched, why_no_column
+from twaxr.io.clinical import matched, names_in, report_unmatched, why_no_column
+from twaxr.io.corrections import report_idle
 from twaxr.io.recording import Request
 from twaxr.jobs.batches import run_in_batches
 from twaxr.methods.parameters import Method
@@ -40,12 +41,12 @@ def judge_store(
 ) -> pd.DataFrame:
     """Judge the records of these `entries`, or all in the requested leads. Returns records.csv."""
     decisions, ds = kept_decisions(out), _open_checked(store)
-    corrections = kept_corrections(store, Location.of(out))
+    records, folder = ds["record"].values.tolist(), Location.of(out)
+    corrections = kept_corrections(records, store, folder)
+    report_idle([own for own in corrections.all if own.record not in ds.indexes["record"]])
     if table_home(store, out) != store:
-        records = ds["record"].values.tolist()
-        ds = with_table(
-            ds, matched(kept_table(store), records) | matched(kept_table(Location.of(out)), records)
-        )
+        own, later = (matched(kept_table(place), records) for place in (store, folder))
+        ds = with_table(ds.drop_vars(names_in(own), errors="ignore"), own | later)
     require_other_names([str(name) for name in ds.coords if name not in ds.dims], methods)
     if entries is None:
         ds, slots = _with_leads(ds, request.leads), np.arange(ds.sizes["record"])
@@ -59,7 +60,7 @@ def judge_store(
     with written_aside(out, RESULT_FILES) as aside:
         verdicts = run_in_batches(methods, ds, slots, corrections, aside, decisions, progress)
         if report:
-            write_page(aside, aside / "results.nc", ds, corrections, decisions, progress)
+            write_page(aside, aside / "results.nc", ds, decisions, progress)
     report_unused(out, decisions)
     return verdicts
 
@@ -96,8 +97,8 @@ def table_home(store: Location, out: Path) -> Location:
 
 
 def require_other_names(columns: list[str], methods: dict[str, Method]) -> None:
-    """Raise a `UsageError` if a column of the clinical table has the name of a method's figure."""
-    taken: set[str] = set()
+    """Raise a `UsageError` if a column of the clinical table has a name that a method uses."""
+    taken = {*methods}  # those of the groups in results.nc
     for method in methods.values() if columns else ():
         with suppress(UsageError):  # a kernel may ask for a lead by name
             result = method(empty_record())

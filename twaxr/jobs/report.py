@@ -11,7 +11,6 @@ from twaxr.output.files import PICTURES, REPORT, STORE_NAME, is_ours, written_as
 from twaxr.output.kept import kept_decisions
 from twaxr.output.report.page import write_page
 from twaxr.runtime.workers import expect, running
-from twaxr.store.kept import kept_corrections
 from twaxr.store.location import Location
 from twaxr.store.lock import locked
 from twaxr.store.read import open_all_records
@@ -53,10 +52,9 @@ def write_report(out: PathLike, *, store: PathLike | None = None, progress: bool
     ds = open_all_records(place := Location.of(out / STORE_NAME if store is None else store))
     with running(None, None, announce=False), locked(Location.of(out)):
         _require_same_beats(results, ds, place)
-        corrections = kept_corrections(place, Location.of(out))
         expect(_LEAD_BEATS_PER_RECORD * ds.sizes["record"])
         with written_aside(out, [PICTURES, REPORT]) as aside:
-            write_page(aside, results, ds, corrections, kept_decisions(out), progress)
+            write_page(aside, results, ds, kept_decisions(out), progress)
     return report
 
 

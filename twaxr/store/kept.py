@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from twaxr.io.clinical import Table, columns_for
-from twaxr.io.corrections import as_csv, from_csv
+from twaxr.io.corrections import as_csv, from_csv, noted_in
 from twaxr.model.corrections import Correction, Corrections
 from twaxr.model.errors import StoreError
 from twaxr.model.schema import CORRECTIONS
@@ -40,11 +41,11 @@ def with_table(ds: xr.Dataset, table: Table) -> xr.Dataset:
     return ds.assign_coords({name: ("record", values) for name, values in columns.items()})
 
 
-def kept_corrections(*places: Location) -> Corrections:
-    """Those of each place in turn."""
+def kept_corrections(records: Collection[str], *places: Location) -> Corrections:
+    """Those of each place in turn, of these `records` and of any others."""
     files = {file: file.read() for file in (place / KEPT_CORRECTIONS for place in places)}
     texts = {str(file): own.decode("utf-8-sig", "replace") for file, own in files.items() if own}
-    return Corrections(own for name, text in texts.items() for own in from_csv(name, text))
+    return Corrections(c for name, text in texts.items() for c in from_csv(name, text, records))
 
 
 def keep_corrections(place: Location, corrections: list[Correction]) -> None:
@@ -57,8 +58,7 @@ def with_corrections_noted(ds: xr.Dataset, corrections: Corrections) -> xr.Datas
     records = ds["record"].values.tolist()
     if not (new := [own for record in records for own in corrections.of.get(record, ())]):
         return ds
-    earlier = from_csv(CORRECTIONS, ds.attrs[CORRECTIONS]) if CORRECTIONS in ds.attrs else []
-    return ds.assign_attrs({CORRECTIONS: as_csv(Corrections([*earlier, *new]).all)})
+    return ds.assign_attrs({CORRECTIONS: as_csv(Corrections(noted_in(ds.attrs) + new).all)})
 
 
 def corrected(ds: xr.Dataset, corrections: Corrections) -> xr.Dataset:

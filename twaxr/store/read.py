@@ -54,13 +54,14 @@ def open_store(
     UserWarning
         If an ingest was interrupted or is still running. Its unfinished records are left out.
     """
-    ds, found = open_all_records(Location.of(store)), kept_corrections(Location.of(store)).all
+    ds = open_all_records(place := Location.of(store))
+    found = kept_corrections(ds["record"].values.tolist(), place).all
     if corrections is not None:
         found += corrections_of(load_corrections(corrections), entries_of(ds))
     ds = corrected(ds, Corrections(found))
     if (pending := unfinished(ds)).any():
         warnings.warn(
-            f"{int(pending.sum())} unfinished record(s) in {Location.of(store)} are left out; "
+            f"{int(pending.sum())} unfinished record(s) in {place} are left out; "
             "run the same ingest again to finish them.",
             stacklevel=2,
         )

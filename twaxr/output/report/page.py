@@ -13,6 +13,7 @@ import xarray as xr
 from markupsafe import Markup
 
 from twaxr._version import __version__
+from twaxr.io.corrections import noted_in
 from twaxr.model.corrections import Corrections
 from twaxr.model.schema import LIBRARIES
 from twaxr.output.files import PICTURES, REPORT, writing_into
@@ -35,16 +36,16 @@ def write_page(
     aside: Path,
     results: Path,
     store: xr.Dataset,
-    corrections: Corrections,
     decisions: Decisions | None,
     progress: bool,
 ) -> None:
-    """Write the report of a results.nc into a folder, with the corrected beats from `store`."""
+    """Write the report of a results.nc into a folder, with the beats from `store`."""
     folder, rows, episodes, n_bytes = aside / PICTURES, [], [], 0  # type: ignore[var-annotated]
     with (
         xr.open_datatree(results, engine="netcdf4", cache=False) as tree,
         progress_bar("Reporting", tree.sizes["record"], progress) as advance,
     ):
+        corrections = _corrections(tree, store)
         n_courses = tree.sizes["record"] * len(tree.children)
         points = int(np.clip(_POINTS // n_courses, *_POINTS_EACH))
         for entry in (
@@ -84,6 +85,12 @@ def with_decisions(report: Path, decisions: Decisions) -> bytes | None:
     content, own = report.read_bytes() if report.exists() else b"", _decisions_json(decisions)
     page, n_places = _DECISIONS.subn(lambda found: found[1] + own.encode(), content, count=1)
     return page if n_places else None
+
+
+def _corrections(tree: xr.DataTree, store: xr.Dataset) -> Corrections:
+    """Those that make the store's beats what was analysed. The kept ones may have changed since."""
+    applied, analysed = set(noted_in(store.attrs)), next(iter(tree.children.values()))
+    return Corrections(own for own in noted_in(analysed.attrs) if own not in applied)
 
 
 def _template() -> jinja2.Template:

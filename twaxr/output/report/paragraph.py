@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from twaxr.io.corrections import from_csv
+from twaxr.io.corrections import noted_in
 from twaxr.methods.registry import METHODS
 from twaxr.model.corrections import ECTOPIC, EXCLUDE, NORMAL, Correction
 from twaxr.model.history import selections
@@ -34,7 +34,6 @@ def paragraph(tree: xr.DataTree, store: xr.Dataset) -> str:
     status, leads = tree.dataset["status"], tree.dataset["lead"].values.tolist()
     read = store.isel(record=(status != "error").any("detector").values)
     n_unread = store.sizes["record"] - read.sizes["record"]
-    corrections = from_csv(CORRECTIONS, attrs[CORRECTIONS]) if CORRECTIONS in attrs else []
     records = set(read["record"].values.tolist())
     sentences = [
         f"T-wave alternans was analysed with twaxr {attrs['twaxr_version']}{libraries} in "
@@ -44,7 +43,7 @@ def paragraph(tree: xr.DataTree, store: xr.Dataset) -> str:
         *_in_each(_BASELINES.get(own, "") for own in read["baseline"].values),
         *_in_each(map(_slowing, read["time_scale"].values)),
         *(line.partition(": ")[2] for line in selections(attrs)),
-        _corrected([own for own in corrections if own.record in records]),
+        _corrected([own for own in noted_in(attrs) if own.record in records]),
         *(_method(name, own.attrs, status.sel(detector=name)) for name, own in results.items()),
         "The amplitude is the peak of |even beat \N{MINUS SIGN} odd beat| in microvolts, in the "
         "lead where it is largest",
