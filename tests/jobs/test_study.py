@@ -71,7 +71,7 @@ def test_a_table_reaches_everything_and_survives(folder, tmp_path):
         timed = lazy.assign(clock_start=36000).twa
         for summed in (timed.trend(), timed.by_heart_rate(), timed.by_time_of_day()):
             judged_s = summed.judged.groupby("group").sum(...).sel(group=["case", "control"])
-            np.testing.assert_allclose(judged_s, [200, 90], rtol=0.1)
+            np.testing.assert_allclose(judged_s, lazy.twa.records().judged_s)
     assert xr.open_zarr(store).coords["group"].values.tolist() == ["case", "control"]
 
     assert twaxr.ingest(folder / "later", store).site.values.tolist() == ["", "007", "12"]
@@ -80,8 +80,13 @@ def test_a_table_reaches_everything_and_survives(folder, tmp_path):
     page = (out / "report.html").read_text("utf-8")
     assert "=1+1\\u003cb>" in page
     assert "=1+1<b>" not in page
-    before = cells(out)
-    twaxr.review(out, saved(tmp_path, "record,start_s,end_s,decision\n1,100,200,reject\n"))
+    assert "On review" not in methods_paragraph(out)
+    before, rows = cells(out), "1,100,200,reject\n2,10,50,accept\n"  # 002 has no episode
+    twaxr.review(out, saved(tmp_path, f"record,start_s,end_s,decision\n{rows}"))
+    text = methods_paragraph(out)
+    assert "0 episodes of alternans were accepted and 1 rejected" in text
+    twaxr.write_report(out)
+    assert methods_paragraph(out) == text
     assert [row["Age_years"] for row in cells(out)] == [row["Age_years"] for row in before]
     again = twaxr.analyze(folder / "in", out, overwrite=True, report=False)
     assert again.group.tolist() == ["case", "control"]
@@ -165,7 +170,8 @@ def test_corrections_are_kept_and_applied_again(folder, beats, tmp_path, caplog)
     )
     assert '"refused","other"' in page
     held = xr.load_dataset(out / "results.nc", group="gls").attrs["corrections"]
-    assert held == (kept := out / "kept-corrections.csv").read_text()
+    kept = out / "kept-corrections.csv"
+    assert held == kept.read_text()
     kept.unlink()  # the report shows what was analysed, whatever is kept by now
     assert twaxr.write_report(out).read_text("utf-8") == page
     kept.write_text(held.replace("\n00", "\n"))  # as a spreadsheet saves it

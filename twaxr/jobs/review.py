@@ -19,7 +19,7 @@ from twaxr.output.files import (
 )
 from twaxr.output.kept import kept_decisions, report_unused
 from twaxr.output.netcdf import in_batches
-from twaxr.output.report.page import with_decisions
+from twaxr.output.report.page import takes_decisions, with_decisions
 from twaxr.output.tables import REVIEWED, append_csv, study_tables
 from twaxr.store.location import Location
 from twaxr.store.lock import locked
@@ -63,8 +63,8 @@ def review(out: PathLike, decisions: PathLike) -> pd.DataFrame:
         methods = {*map(str, tree.children), *(own.method for own in held.all)}
         for decision in read_decisions(Path(decisions).expanduser(), records, methods):
             held.add(decision)
-        page = with_decisions(out / REPORT, held)
-        names[1:1] = [REPORT] * bool(page)
+        in_place = takes_decisions(out / REPORT)
+        names[1:1] = [REPORT] * in_place
         with written_aside(out, names) as aside, writing_into(aside):
             append_csv(aside / KEPT_DECISIONS, held.table())
             verdicts = []
@@ -73,10 +73,10 @@ def review(out: PathLike, decisions: PathLike) -> pd.DataFrame:
                 verdicts.append(tables["records"])
                 for name, table in tables.items():
                     append_csv(aside / f"{name}.csv", table)
-            if page:
-                (aside / REPORT).write_bytes(page)
+            if in_place:
+                (aside / REPORT).write_bytes(with_decisions(out / REPORT, held))
     report_unused(out, held)
-    if not page and (out / REPORT).exists():  # one from before there were reviews
+    if not in_place and (out / REPORT).exists():  # one from before there were reviews
         if (out / STORE_NAME).exists():
             write_report(out)
         else:

@@ -18,7 +18,7 @@ from twaxr.model.corrections import Corrections
 from twaxr.model.schema import LIBRARIES
 from twaxr.output.files import PICTURES, REPORT, writing_into
 from twaxr.output.netcdf import in_batches
-from twaxr.output.report.paragraph import paragraph, settings_of
+from twaxr.output.report.paragraph import paragraph, review_sentence, settings_of
 from twaxr.output.report.records import entries_of
 from twaxr.output.views import COLOURS
 from twaxr.runtime.progress import progress_bar
@@ -30,6 +30,7 @@ _POINTS = 1_500_000  # of all courses together
 _POINTS_EACH = (60, 600)
 _CALL = "receive(", ");"  # a page from a file may run a script beside it, but not read one
 _DECISIONS = re.compile(rb'(<script type="application/json" id="decisions">).*?(?=</script>)')
+_REVIEWED = re.compile(rb'(<span id="reviewed">).*?(?=</span>)')
 
 
 def write_page(
@@ -58,6 +59,9 @@ def write_page(
                 script = str(_as_json(entry.panel)).join(_CALL)
                 n_bytes += (folder / f"{len(rows)}.js").write_text(script, "ascii")
             episodes += [own | {"record": len(rows)} for own in entry.episodes]
+            if decisions:  # so that they know which of them have an episode
+                for own in entry.episodes:
+                    decisions.of(entry.row["record"], own["method"], own["start_s"], own["end_s"])
             rows.append(entry.row)
             advance(1)
         inline = n_bytes <= MOST_INLINE_BYTES
@@ -73,6 +77,7 @@ def write_page(
             ingest=_ingest_settings(catalogue),
             versions=_versions(tree.attrs),
             paragraph=paragraph(tree, catalogue),
+            reviewed=review_sentence(decisions),
         )
     with writing_into(aside):
         page.dump(str(aside / REPORT), "utf-8")
@@ -80,11 +85,16 @@ def write_page(
             shutil.rmtree(folder)
 
 
-def with_decisions(report: Path, decisions: Decisions) -> bytes | None:
-    """A report's content with these decisions; None if there is none that has a place for them."""
-    content, own = report.read_bytes() if report.exists() else b"", _decisions_json(decisions)
-    page, n_places = _DECISIONS.subn(lambda found: found[1] + own.encode(), content, count=1)
-    return page if n_places else None
+def takes_decisions(report: Path) -> bool:
+    """Whether there is a report, and one that has a place for them."""
+    return report.exists() and bool(_DECISIONS.search(report.read_bytes()))
+
+
+def with_decisions(report: Path, decisions: Decisions) -> bytes:
+    """A report's content with these decisions, once they have been applied to its episodes."""
+    listed, sentence = _decisions_json(decisions).encode(), review_sentence(decisions).encode()
+    page = _DECISIONS.sub(lambda found: found[1] + listed, report.read_bytes(), count=1)
+    return _REVIEWED.sub(lambda found: found[1] + sentence, page, count=1)
 
 
 def _corrections(tree: xr.DataTree, store: xr.Dataset) -> Corrections:
