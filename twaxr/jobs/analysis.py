@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, cast
 from twaxr.ingestion.files import fill_store
 from twaxr.ingestion.record_job import Settings
 from twaxr.ingestion.study import Study
-from twaxr.io.clinical import column_names, names_in, why_no_column
+from twaxr.io.clinical import Table, column_names, names_in, why_no_column
 from twaxr.io.recording import Request
 from twaxr.io.sheets import SheetLike
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
@@ -138,7 +138,8 @@ def analyze(
     elif not (given_store := _store_among(paths := as_paths(cast(Sources, sources)), for_ingest)):
         records = find_records(paths, progress, settings.annotator, study.files)
     store, entries = given_store or Location.of(out) / STORE_NAME, None
-    if columns := _clinical_columns(study, store, beats):
+    kept = kept_table(store) if not given_store and is_store(store) else {}
+    if columns := _clinical_columns(study, kept, beats):
         from twaxr.jobs.judging import require_other_names
 
         require_other_names(columns, methods())
@@ -185,12 +186,11 @@ def _checked_beats(
     return ds
 
 
-def _clinical_columns(study: Study, store: Location, beats: xr.Dataset | None) -> list[str]:
+def _clinical_columns(study: Study, kept: Table, beats: xr.Dataset | None) -> list[str]:
     """Those that the results will have: given now or kept from before, and a Dataset's own."""
-    kept = names_in(kept_table(store)) if is_store(store) else []
     labels = () if beats is None else (str(n) for n in beats.coords if n not in beats.dims)
     own = [name for name in labels if not why_no_column(name)]
-    return own + (kept if study.table is None else column_names(study.table))
+    return own + (names_in(kept) if study.table is None else column_names(study.table))
 
 
 def _output_folder(out: PathLike) -> Path:
