@@ -94,6 +94,13 @@ def test_a_file_of_events_may_give_times_of_day(tmp_path, n_events):
     assert aligned.amplitude.sel(time=0)[0] == pytest.approx(80, rel=0.1)
 
 
+def test_what_may_be_a_time_of_day_is_pointed_out_without_a_clock(caplog):
+    result().twa.trend(origin_s="10:37:30")
+    beats().twa.between(None, "10:40:00")
+    assert "10:37:30 is taken as 38250 s after the start" in caplog.text
+    assert "10:40:00 is taken as 38400 s after the start" in caplog.text
+
+
 EVENTS = pd.DataFrame(
     {"record": ["b", "1", "other", "001", "b"], "start_s": [660, 660, 5, 720, np.nan]},
     index=[7, 3, 4, 5, 6],

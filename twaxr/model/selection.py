@@ -58,8 +58,9 @@ def between(ds: xr.Dataset, start: Time = None, end: Time = None) -> xr.Dataset:
         raise UsageError("end must come after start; both count from the start of the recording.")
     else:
         kept = (time_s >= start_s) & (time_s < end_s)
-    if isinstance(start, str) and _CLOCK.fullmatch(start) and hours_s[0] is None:
-        _check_elapsed(start, float(start_s), ds)
+    if _is_elapsed(start, ds):
+        _require_within(start, float(start_s), ds)
+    warn_of_elapsed(ds, start, end)
     masked = {
         name: ds[name].variable.where(kept, np.array(declared.fill, ds[name].dtype))
         for name, declared in BEAT_VARIABLES.items()
@@ -71,18 +72,27 @@ def between(ds: xr.Dataset, start: Time = None, end: Time = None) -> xr.Dataset:
     return noted(ds.assign(masked), "between", f"only the beats from {span} were used")
 
 
-def _check_elapsed(text: str, start_s: float, ds: xr.Dataset) -> None:
+def warn_of_elapsed(ds: xr.Dataset, *times: Time) -> None:
     """Without a clock, `h:mm:ss` counts from the start. Its writer may mean the time of day."""
-    remedy = f"for the time of day, {_ASK}"
+    for time in times:
+        if _is_elapsed(time, ds) and (time_s := float(as_seconds("time", time, ds, 0))) >= 3600:
+            words = "%s is taken as %.0f s after the start; for the time of day, %s."
+            logging.getLogger("twaxr").warning(words, time, time_s, _ASK)
+            break
+
+
+def _is_elapsed(time: Time, ds: xr.Dataset) -> bool:
+    """Whether it is written as a time of day, and is not read as one."""
+    return isinstance(time, str) and bool(_CLOCK.fullmatch(time)) and _time_of_day(time, ds) is None
+
+
+def _require_within(start: Time, start_s: float, ds: xr.Dataset) -> None:
     duration_s = ds["duration"].variable if "duration" in ds else ds["time"].variable
     if not duration_s.chunks and start_s > (longest_s := float(duration_s.max())):
         raise UsageError(
-            f"{text} counts from the start of the recording, and the longest lasts {longest_s:.0f} "
-            f"s; {remedy}."
+            f"{start} counts from the start of the recording, and the longest lasts "
+            f"{longest_s:.0f} s; for the time of day, {_ASK}."
         )
-    if start_s >= 3600:
-        log = logging.getLogger("twaxr")
-        log.warning("%s is taken as %.0f s after the start; %s.", text, start_s, remedy)
 
 
 def _in_words(time: Time, time_s: xr.Variable, ds: xr.Dataset, default: str) -> str:

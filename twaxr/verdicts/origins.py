@@ -15,7 +15,7 @@ from twaxr.io.sheets import Names, Row
 from twaxr.io.times import Facts, spans_s
 from twaxr.model.errors import UsageError
 from twaxr.model.schema import Array
-from twaxr.model.selection import Time, as_seconds, record_times
+from twaxr.model.selection import Time, as_seconds, record_times, warn_of_elapsed
 
 Origin = Time | os.PathLike[str] | pd.Series | pd.DataFrame
 
@@ -39,6 +39,7 @@ def origins(origin_s: Origin, result: xr.Dataset) -> xr.DataArray:
                 "columns record and start_s."
             )
         origin_s = xr.DataArray(own.reindex(records.astype(str)).to_numpy(), {"record": records})
+    warn_of_elapsed(result, origin_s)
     return xr.DataArray(as_seconds("origin_s", origin_s, result, 0)).compute()
 
 
