@@ -18,11 +18,11 @@ from twaxr.io.events.event import as_table
 from twaxr.io.events.reader import read_events
 from twaxr.io.events.recordings import recording_events
 from twaxr.io.recording import Request
-from twaxr.io.sheets import guarded
 from twaxr.io.sources import PathLike, Sources, find_records
 from twaxr.methods.parameters import Method, Parameters, checked_methods
 from twaxr.methods.registry import Function, find_method
 from twaxr.model.errors import RecordError, UsageError, require_count, require_flag
+from twaxr.output.tables import without_formulas
 from twaxr.plot import against_st_deviation, with_st_level
 from twaxr.plot.shared import new_axes
 from twaxr.runtime.progress import progress_bar
@@ -153,7 +153,7 @@ def ischaemia_study(
         rows.loc[name, ["status", "reason"]] = status, reason
     tables = replace(tables, records=rows.reset_index())
     for name, file in zip(_FILES, files, strict=True):
-        _without_formulas(getattr(tables, name)).to_csv(file, index=False, float_format="%.8g")
+        without_formulas(getattr(tables, name)).to_csv(file, index=False, float_format="%.8g")
     if figures:
         ax = against_st_deviation(tables.ischaemic_episodes, ax=new_axes())
         ax.figure.savefig(folder / _REGRESSION)  # type: ignore[union-attr]
@@ -191,12 +191,6 @@ def _listed(records: dict[str, Path], table: PathLike | pd.DataFrame) -> dict[st
         )
     each = dict(list(events.groupby("record")))
     return {name: each.get(name, events[:0]) for name in records}
-
-
-def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
-    """A spreadsheet must show the name of a record or lead, and not run it."""
-    texts = (str(name) for name, column in table.items() if column.dtype.kind == "O")
-    return table.assign(**{name: table[name].map(guarded, na_action="ignore") for name in texts})
 
 
 def _none_left(what: str, failed: dict[str, tuple[str, str]]) -> UsageError:

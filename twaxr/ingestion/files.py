@@ -122,10 +122,8 @@ def ingest(
         If some records cannot be read. The others are done, and `error` gives the reasons.
     """
     request = Request.checked(leads, fs, units, species)
-    settings, study = (
-        Settings.checked(request, annotator, baseline, clock),
-        Study.loaded(table, corrections),
-    )
+    settings = Settings.checked(request, annotator, baseline, clock)
+    study = Study.loaded(table, corrections)
     records = find_records(sources, progress, settings.annotator, study.files)
     with running(workers, scheduler, progress):
         entries = fill_store(
@@ -165,13 +163,8 @@ def fill_store(
         check_format(store)  # refuses what is someone else's, before a lock is put there
     require_on_workers(archive_of(file) or file for file in records.values())
     entries = inspect_records(records, settings)
-    held = (
-        entries_of(_opened(store))
-        if study.is_given and not overwrite and is_published(store)
-        else {}
-    )
-    known = {n: held.get(n, e) if e["error"] else held.get(n, {}) | e for n, e in entries.items()}
-    checked = study.checked(held | known, store, *filter(None, [out]))
+    held = _held(store) if study.is_given and not overwrite else {}
+    checked = study.checked(_together(held, entries), store, *filter(None, [out]))
     with locked(store):
         require_on_workers([store])
         if overwrite:
@@ -213,6 +206,18 @@ def _opened(store: Location) -> xr.Dataset:
     from twaxr.store.read import open_all_records
 
     return open_all_records(store, count_files=True)
+
+
+def _held(store: Location) -> dict[str, Entry]:
+    return entries_of(_opened(store)) if is_published(store) else {}
+
+
+def _together(held: dict[str, Entry], read: dict[str, Entry]) -> dict[str, Entry]:
+    """What a header tells now is added to what the store knows, unless it cannot be read."""
+    return read | {
+        name: own | read[name] if name in read and not read[name]["error"] else own
+        for name, own in held.items()
+    }
 
 
 def _discard(store: Location, results: Sequence[Path], entries: dict[str, Entry]) -> None:

@@ -72,10 +72,8 @@ def read(
     """
     require_number("max_gb", max_gb, 0)
     request = Request.checked(leads, fs, units, species)
-    settings, study = (
-        Settings.checked(request, annotator, baseline, clock),
-        Study.loaded(table, corrections),
-    )
+    settings = Settings.checked(request, annotator, baseline, clock)
+    study = Study.loaded(table, corrections)
     records = find_records(sources, False, settings.annotator, study.files)
     entries = {name: inspect_record(file, settings) for name, file in records.items()}
     checked = study.checked(entries)

@@ -70,7 +70,7 @@ def append_other_tables(folder: Path, results: dict[str, xr.Dataset]) -> None:
 
 def append_csv(path: Path, table: pd.DataFrame) -> None:
     """A new file gets the heading."""
-    _rounded(_without_formulas(table)).to_csv(path, mode="a", header=not path.exists(), index=False)
+    _rounded(without_formulas(table)).to_csv(path, mode="a", header=not path.exists(), index=False)
 
 
 def _of_method(result: xr.Dataset, decisions: Decisions | None) -> dict[str, pd.DataFrame]:
@@ -91,7 +91,8 @@ def _of_method(result: xr.Dataset, decisions: Decisions | None) -> dict[str, pd.
     return tables
 
 
-def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """With text that a spreadsheet shows, and does not run."""
     risky = {
         name: column.map(lambda cell: guarded(cell) if isinstance(cell, str) else cell)
         for name, column in table.items()

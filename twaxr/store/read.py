@@ -119,7 +119,8 @@ def _with_catalogue(ds: xr.Dataset) -> xr.Dataset:
     read = {name: ds.variables[name].values for name in names}
     typed = {n: np.array(v.tolist(), _DECLARED[n].dtype).reshape(v.shape) for n, v in read.items()}
     ds = ds.assign({name: _DECLARED[name].label(values) for name, values in typed.items()})
-    columns = {n: c.variable for n, c in ds.coords.items() if c.dims == ("record",) != (n,)}
+    labels = ds.drop_vars("record").coords
+    columns = {name: own.variable for name, own in labels.items() if own.dims == ("record",)}
     # Zarr lists its arrays in no order of its own.
     ordered = sorted(columns.items(), key=lambda item: (item[1].attrs.get("column", 0), item[0]))
     return ds.drop_vars(columns).assign_coords({name: _in_memory(own) for name, own in ordered})
