@@ -216,7 +216,7 @@ def _shown(own: xr.Dataset, show: str, dim: str) -> tuple[xr.DataArray, xr.DataA
     size, exponent = own[show], 2 if show == "level" else 1
     count = size.count(dim)
     mean = (size * abs(size) ** (exponent - 1)).sum(dim) / count.where(count > 0)
-    return size, np.sign(mean) * abs(mean) ** (1 / exponent)
+    return size, abs(mean) ** (1 / exponent) * np.sign(mean)
 
 
 def _summed(given: xr.Dataset, dim: str, summary: Any) -> xr.Dataset:
