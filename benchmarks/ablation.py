@@ -53,7 +53,7 @@ CORRECTIONS: Variants = {
 CLAUSES: Variants = {
     **{
         name: {f"causes.Causes.{name}": _none}
-        for name in ("intervals", "harmonic", "sway", "qrs", "scaling", "outside")
+        for name in ("intervals", "harmonic", "sway", "qrs", "scaling", "turning", "outside")
     },
     "levels that are sure together": {"causes._SURE_TOGETHER": np.inf},
     "the recorder's spill": {"causes._SPILT": 0},

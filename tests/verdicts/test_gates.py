@@ -211,3 +211,13 @@ def test_bigeminy_that_slips_by_a_beat_is_still_refused():
     ds = ds.assign(beat_type=("beat", np.where(odd, BeatType.ABNORMAL, BeatType.NORMAL)))
     assert ds.twa.gls(gates=False).twa.episodes().n_reversals.item() == 1
     assert statuses(ds.twa.gls()) == {"ectopy"}
+
+
+def test_breathing_turns_a_large_t_wave_into_a_lead_that_has_none():
+    ds = with_qrs(plain())
+    ds = ds.assign(ecg=ds.ecg - np.array([0 * HANN, 300 * HANN])[:, None])
+    first = ds.ecg.isel(lead=0, drop=True)
+    breath = xr.DataArray(0.04 * np.cos(2 * np.pi * 0.49 * BEAT), dims="beat")
+    ds["ecg"] = ds.ecg + breath * first * xr.where(ds.sample < 60, ds.lead == "L0", ds.lead == "L1")
+    assert ds.twa.spectral(gates=False, window=44).detected.any()
+    assert not ds.twa.spectral(window=44).detected.any()

@@ -53,7 +53,9 @@ def explanation(controls: Controls, lead_amplitude: Array, detected: Array) -> R
     outside = np.maximum(outside, (outside * carrying).max(axis=1, keepdims=True))
     bounds = {
         WindowStatus.RR_ALTERNANS: causes.intervals(),
-        WindowStatus.BREATHING: np.maximum(causes.harmonic(), of_breath),
+        WindowStatus.BREATHING: np.maximum(
+            np.maximum(causes.harmonic(), causes.turning()), of_breath
+        ),
         WindowStatus.BASELINE_SWAY: sway,
         WindowStatus.QRS_ALTERNANS: np.maximum(causes.qrs(), scaling),
         WindowStatus.OUTSIDE_ST_T: outside,
@@ -181,6 +183,12 @@ class Causes:
         The QRS may lie where the breath passes through zero, but not for long, so its drift tells.
         """
         return np.asarray(_SCALED * self.qrs_change * self._t_wave)
+
+    def turning(self) -> Array:
+        """Breathing also turns the heart, which brings the largest T wave into any lead."""
+        drift, size = (own[..., QRS_SIZE].max(axis=1) for own in (self._drift, self._level))
+        share = np.sqrt(2) * drift / (size + RESOLUTION_UV)
+        return np.asarray(share * self._t_wave.max(axis=1))[:, None]
 
     @cached_property
     def qrs_change(self) -> Array:
