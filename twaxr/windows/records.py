@@ -12,6 +12,10 @@ from twaxr.model.schema import Array, Variable, coordinates, first_real
 from twaxr.runtime.workers import offload
 from twaxr.windows.graph import Graph, Reader, blank, call, collect, graph_over, of_record
 
+# Sent to another process, a record's windows are in memory four times. This is a day and a half
+# of `gls`.
+_MOST_OFFLOADED_WINDOWS = 10_000
+
 Reduction = Callable[..., Mapping[str, Any]]
 """Takes one record's share of some variables. What it leaves out is padding."""
 
@@ -52,7 +56,9 @@ def with_reduction(
 
     status = result["status"].data
     name = f"reduction-{tokenize(function, status, arrays, outputs, labels)}"
-    reduce = partial(offload, _reduce_windows, function, outputs, sizes, **numbers)
+    reduce = partial(_reduce_windows, function, outputs, sizes, **numbers)
+    if sizes["window"] <= _MOST_OFFLOADED_WINDOWS:
+        reduce = partial(offload, reduce)
     graph: Graph = {}
     for record in range(result.sizes["record"]):
         joined: Graph = {variable: of_record(array, record) for variable, array in arrays.items()}
