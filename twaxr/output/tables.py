@@ -9,6 +9,7 @@ import xarray as xr
 from twaxr.io.clinical import as_text
 from twaxr.io.sheets import FORMULA, guarded
 from twaxr.verdicts.decisions import ACCEPT, REJECT, Decisions, without_rejected
+from twaxr.verdicts.level import LEVEL_COLUMNS
 from twaxr.verdicts.tables import (
     clinical_columns,
     episodes_table,
@@ -24,7 +25,7 @@ from twaxr.verdicts.tables import (
 REVIEWED = "episodes", "trend", "rates", "records"
 CLINICAL = "clinical_columns"  # the attribute of a table that names them
 
-_LEVEL = "level_uv", "level_low_uv", "level_high_uv"
+_LEVEL = LEVEL_COLUMNS.values()
 _AFTER_REVIEW = {
     "trend": (trend_table, ["amplitude_uv", "burden", *_LEVEL]),
     "rates": (rates_table, ["amplitude_uv", "burden", *_LEVEL]),

@@ -12,6 +12,7 @@ import xarray as xr
 
 from twaxr.io.sheets import Names, Row, read_sheet
 from twaxr.model.schema import OF_VERDICT, WindowStatus, first_real
+from twaxr.verdicts.level import RECORD_LEVEL
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.tables import each_record, loaded
 from twaxr.verdicts.timeline import episodes_of
@@ -23,7 +24,7 @@ _NEEDED = dict.fromkeys(("record", "start_s", "end_s", "decision"), ())
 _FROM_EPISODES = (
     *("record_detected", "peak_window"),
     *("record_amplitude", "record_amplitude_low", "record_amplitude_high"),
-    *("record_level", "record_level_low", "record_level_high"),
+    *RECORD_LEVEL.values(),
 )
 _WORDS = {
     "": "",

@@ -11,6 +11,8 @@ PARTS = "power", "episode_power"
 """Outside episodes and within them. Each has the variables `_error` and `_weight` too."""
 N_SUMS = 4 * len(PARTS)
 OF_A_LEVEL = "level", "level_low", "level_high"
+LEVEL_COLUMNS = {name: f"{name}_uv" for name in OF_A_LEVEL}
+RECORD_LEVEL = {name: f"record_{name}" for name in OF_A_LEVEL}
 
 
 def level_sums(record: Mapping[str, Array], window: Array, judged_s: Array, on_s: Array) -> Array:

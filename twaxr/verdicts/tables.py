@@ -9,10 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from twaxr.model.errors import UsageError
-from twaxr.model.history import selections
 from twaxr.model.schema import (
     COORDINATES,
-    CORRECTIONS,
     OF_EPISODES,
     OF_FITTED_EPISODES,
     OF_GATES,
@@ -27,7 +25,8 @@ from twaxr.model.schema import (
     variables_of,
 )
 from twaxr.verdicts.episodes import ERRORS_IN_INTERVAL, episode_windows, label_episodes
-from twaxr.verdicts.level import OF_A_LEVEL
+from twaxr.verdicts.level import LEVEL_COLUMNS, RECORD_LEVEL
+from twaxr.verdicts.reasons import why_unjudged
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.timeline import Timeline, episodes_of
 
@@ -51,26 +50,13 @@ LEAD_COLUMNS = {
 
 _WHOLE = "Select leads and beats before the method, or filter the table after it is made."
 _STATUS_NAMES = np.array([name.lower() for name in WindowStatus.__members__], object)
-_GATED = " (see docs/gates.md; --no-gates judges them anyway)"
-_REFUSALS = {
-    WindowStatus.UNSTEADY_RATE: "no steady rate (see max_rate_range_bpm)",
-    WindowStatus.ECTOPY: "frequent ectopic or abnormal beats",
-    WindowStatus.FIBRILLATION: "the irregular rhythm of atrial fibrillation",
-    WindowStatus.VENTRICULAR_FIBRILLATION: "ventricular fibrillation or flutter",
-    WindowStatus.RR_ALTERNANS: "RR intervals that alternate" + _GATED,
-    WindowStatus.BASELINE_SWAY: "baseline sway at half the heart rate" + _GATED,
-    WindowStatus.BREATHING: "breathing at a half or a quarter of the heart rate" + _GATED,
-    WindowStatus.QRS_ALTERNANS: "a QRS that alternates as much as the T wave" + _GATED,
-    WindowStatus.WITHIN_VARIATION: "alternation too small beside the T wave's variation" + _GATED,
-    WindowStatus.OUTSIDE_ST_T: "alternation outside the ST-T, as of motion or P waves" + _GATED,
-}
 _OPTIONAL = {  # some methods, and the results of some versions, lack these
     *("waveform", "record_limit", "record_amplitude_low", "record_amplitude_high"),
     *OF_GATES,
     *OF_EPISODES,
     *OF_FITTED_EPISODES,
     *OF_LEVEL,
-    *(f"record_{name}" for name in OF_A_LEVEL),
+    *RECORD_LEVEL.values(),
 } - {"episode", "episode_peak"}
 _EPISODE_FIGURES = {
     "p_value": "episode_p_value",
@@ -82,12 +68,11 @@ _EPISODE_FIGURES = {
 _IN_LEADS = "episode_lead_amplitude", "episode_lead_noise", "episode_lead_peak_ms"
 _NEEDED = [name for name in (*WINDOW_VARIABLES, *RECORD_VARIABLES) if name not in _OPTIONAL]
 _COMMON = {*WINDOW_VARIABLES, *RECORD_VARIABLES, *OF_RECORDING, "time_scale"}
-_LEVEL_COLUMNS = {name: f"{name}_uv" for name in OF_A_LEVEL}
 _FIGURE_COLUMNS = {
     "judged": "judged_s",
     "heart_rate": "heart_rate_bpm",
     "amplitude": "amplitude_uv",
-    **_LEVEL_COLUMNS,
+    **LEVEL_COLUMNS,
 }
 _UNIT_SUFFIXES = {"uV": "_uv", "min-1": "_bpm", "s": "_s"}
 
@@ -184,7 +169,7 @@ def _summary(
         for name in parts[0]
     }
     table = pd.DataFrame({"record": names, "method": result.attrs["method"], **values})
-    return table[["record", "method", *columns, *_LEVEL_COLUMNS.values()]]
+    return table[["record", "method", *columns, *LEVEL_COLUMNS.values()]]
 
 
 def has_period4(result: xr.Dataset) -> bool:
@@ -357,7 +342,7 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
     if record.get("error"):
         return row | {"status": "error", "reason": str(record["error"])}
     if not row["n_episodes"] and not (row["n_judged_windows"] and enough_judged(judged_s, total_s)):
-        return row | {"status": "inconclusive", "reason": _why_unjudged(record, row, attrs)}
+        return row | {"status": "inconclusive", "reason": why_unjudged(record, row, attrs)}
     for episode in episodes:
         if record["window"][peak := episode.peak] == record["peak_window"]:
             centre_s = (record["start"][peak] + record["end"][peak]) / 2
@@ -370,38 +355,10 @@ def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
         "amplitude_low_uv": record.get("record_amplitude_low"),  # older results lack these
         "amplitude_high_uv": record.get("record_amplitude_high"),
         "limit_uv": record.get("record_limit"),
-        **{column: record.get(f"record_{name}") for name, column in _LEVEL_COLUMNS.items()},
+        **{column: record.get(RECORD_LEVEL[name]) for name, column in LEVEL_COLUMNS.items()},
         "burden": float(Timeline.of(record).whole()["burden"]) if onsets else 0,
         "onset_heart_rate_bpm": min(onsets, default=None),
     }
-
-
-def _why_unjudged(record: Record, row: dict[str, Any], attrs: dict[Any, Any]) -> str:
-    n_beats = record["n_beats"]
-    if not n_beats and (steps := selections(attrs)):
-        lasting = f" of its {record['duration']:.0f} s" if record.get("duration", 0) > 0 else ""
-        return f"The selection{lasting} holds no beats ({'; '.join(steps)}); select others."
-    if not n_beats:
-        return "No beats were found; check that it is an ECG, and its gain or units."
-    if not record["n_windows"] and "window_s" in attrs:
-        name = min({"window_s", "min_window_s"}.intersection(attrs), key=attrs.__getitem__)
-        return f"It is shorter than a window of {attrs[name]} s; see --window, or {name}."
-    if not record["n_windows"] or n_beats < attrs.get("window", 0):
-        return f"It has too few beats ({n_beats}) for a window of {attrs['window']}; see --window."
-    if "min_beats" in attrs and n_beats < attrs["window"] + attrs["min_beats"]:
-        return f"It has too few beats ({n_beats}) for an episode of {attrs['min_beats']}."
-    counts = np.bincount(record["status"], minlength=len(WindowStatus))
-    little = f"Only {row['judged_fraction']:.0%} of it" if row["n_judged_windows"] else "No window"
-    if counts[list(_REFUSALS)].any():
-        status = max(_REFUSALS, key=counts.__getitem__)
-        share = f"{counts[status]} of {record['n_windows']} windows"
-        return f"{little} could be judged; {share} have {_REFUSALS[status]}."
-    return (
-        f"{little} has enough usable beats in a row ({record['usable_fraction']:.0%} of all "
-        "beats are usable in the selected leads); the store's `rejection` tells why"
-        + ", unless corrections leave them out" * (CORRECTIONS in attrs)
-        + "."
-    )
 
 
 def _episode_rows(record: Record, method: str) -> Iterator[dict[str, Any]]:

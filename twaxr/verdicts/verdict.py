@@ -17,10 +17,9 @@ from twaxr.model.schema import (
     Array,
     Variable,
     WindowStatus,
-    first_real,
 )
 from twaxr.verdicts.fitted import Finder, from_finder
-from twaxr.verdicts.level import OF_A_LEVEL
+from twaxr.verdicts.level import RECORD_LEVEL
 from twaxr.verdicts.runs import from_runs
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.timeline import Timeline
@@ -68,7 +67,7 @@ def largest_episode(episodes: Mapping[str, Array], is_judged: bool) -> dict[str,
 def whole_level(record: Mapping[str, Array]) -> dict[str, Array]:
     """The level of a record that has a verdict, from its first real window on."""
     figures = Timeline.of(record).whole()
-    return {f"record_{name}": figures[name] for name in OF_A_LEVEL}
+    return {variable: figures[name] for name, variable in RECORD_LEVEL.items()}
 
 
 def _sizes(result: xr.Dataset) -> dict[str, int]:
@@ -98,6 +97,5 @@ def _judge(
     if np.isnan(out["record_amplitude"]):
         return out | {"record_limit": np.nan}
     if "power" in out:
-        real = slice(first_real(status), None)
-        out |= whole_level({n: v[real] for n, v in (windows | out).items() if np.ndim(v)})
+        out |= whole_level(windows | out)
     return out | {"record_p_value": p_value}
