@@ -2,8 +2,8 @@
 
 python -m benchmarks.ablation [SECTION ...]
 
-It sees only the people on whom constants are chosen. A part stays if, without it, there are more
-false records or windows, or fewer true ones.
+It sees only the people on whom constants are chosen. docs/validation.md tells what each part
+buys, and why a few stay that buy little here.
 """
 
 from collections.abc import Mapping
