@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import CancelledError, as_completed
 from contextvars import Context
 from functools import partial
@@ -13,13 +13,15 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from twaxr.ingestion.record_job import Settings, ingest_record, inspect_record
+from twaxr.ingestion.inspection import inspect_record
+from twaxr.ingestion.record_job import Settings, stream_record
 from twaxr.ingestion.study import Study, report_clocks
 from twaxr.io.archives import archive_of
 from twaxr.io.clinical import report_unmatched
 from twaxr.io.recording import Request
 from twaxr.io.sheets import SheetLike
 from twaxr.io.sources import PathLike, Sources, find_records
+from twaxr.model.blocks import Block
 from twaxr.model.errors import StoreError, UsageError
 from twaxr.runtime.cluster import active_client
 from twaxr.runtime.progress import progress_bar
@@ -31,6 +33,7 @@ from twaxr.store.layout import check_format, clear_store, is_published, is_store
 from twaxr.store.location import Location
 from twaxr.store.lock import locked
 from twaxr.store.reach import require_on_workers
+from twaxr.store.write import write_record
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -261,6 +264,25 @@ def _make_room(catalogue: Catalogue, new: dict[str, Entry]) -> None:
     catalogue.add(new)
     if published:  # one that is not is cleared on opening, so no chunk can be left astray in it
         catalogue.commit()
+
+
+def ingest_record(
+    store: Location,
+    store_leads: list[str],
+    settings: Settings,
+    file: Path,
+    slot: int,
+    on_piece: Callable[[float], None] | None,
+) -> Entry:
+    """Stream one record into its slot, and return what changes in its entry."""
+
+    def write(leads: Sequence[str], blocks: Iterable[Block]) -> int:
+        return write_record(store, slot, [*map(store_leads.index, leads)], blocks)
+
+    changes = stream_record(file, settings, write, on_piece)
+    if "error" in changes:
+        erase_record(store, slot)
+    return changes
 
 
 def _ingest_all(

@@ -11,7 +11,8 @@ import xarray as xr
 from dask.system import CPU_COUNT
 
 from twaxr.ingestion.files import failures_of
-from twaxr.ingestion.record_job import Settings, inspect_record, stream_record
+from twaxr.ingestion.inspection import inspect_record
+from twaxr.ingestion.record_job import Settings, stream_record
 from twaxr.ingestion.study import Study, report_clocks
 from twaxr.io.clinical import report_unmatched
 from twaxr.io.corrections import report_idle

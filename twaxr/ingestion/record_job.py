@@ -1,15 +1,13 @@
-"""What a worker does with one record: inspect its header, or stream it into the store."""
+"""Streaming one record through the beat stages."""
 
-import hashlib
 import re
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from twaxr._version import __version__
 from twaxr.beats.baseline import BASELINES
 from twaxr.beats.pace import time_scale
 from twaxr.beats.stream import stream_beats
@@ -23,11 +21,7 @@ from twaxr.io.wfdb.marks import marks_path, read_marks
 from twaxr.model.blocks import Block
 from twaxr.model.errors import RecordError, StoreError, UsageError, require_choice, require_flag
 from twaxr.runtime.blas import single_threaded_blas
-from twaxr.runtime.memory import reusing_memory
-from twaxr.store.catalogue import Entry, new_entry
-from twaxr.store.chunks import erase_record
-from twaxr.store.location import Location
-from twaxr.store.write import write_record
+from twaxr.store.catalogue import Entry
 
 
 @dataclass(frozen=True)
@@ -58,64 +52,15 @@ class Settings:
         return cls(request, extension, baseline, clock)
 
 
-def inspect_record(file: Path, settings: Settings) -> Entry:
-    """What can be known of a record without reading its samples."""
-    entry = new_entry(
-        source=as_text(file.name),
-        annotator=settings.annotator,
-        baseline=settings.baseline,
-        ingest_version=__version__,
-    )
-    try:
-        with unpacked(file) as file:
-            recording = open_recording(file, replace(settings.request, sketch=True))
-            marks = [marks_path(file, settings.annotator)] if settings.annotator else []
-            if marks and marks[0].suffix.lower() in MARKS_SUFFIXES:
-                read_marks_table(marks[0], recording)  # a slip must show before anything changes
-            states = [_state_of(own) for own in (*recording.files, *marks)]
-    except Exception as error:
-        return entry | {"error": _in_words(error)}
-    of_species = {settings.request.time_scale} - {1}
-    identity = (
-        states,
-        settings.annotator,
-        settings.baseline,
-        recording.leads,
-        *recording.given,
-        *of_species,
-    )
-    digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
-    return entry | _facts(recording, settings) | {"fingerprint": digest}
-
-
-def ingest_record(
-    store: Location,
-    store_leads: list[str],
-    settings: Settings,
-    file: Path,
-    slot: int,
-    on_piece: Callable[[float], None] | None,
-) -> Entry:
-    """Stream one record into its slot, and return what changes in its entry."""
-
-    def write(leads: Sequence[str], blocks: Iterable[Block]) -> int:
-        return write_record(store, slot, [*map(store_leads.index, leads)], blocks)
-
-    changes = stream_record(file, settings, write, on_piece)
-    if "error" in changes:
-        erase_record(store, slot)
-    return changes
-
-
 def stream_record(
     file: Path,
     settings: Settings,
     keep: Callable[[Sequence[str], Iterable[Block]], int],
     on_piece: Callable[[float], None] | None = None,
 ) -> Entry:
-    """Hand a record's leads and beats to `keep`, which counts them. Returns as `ingest_record`."""
+    """Hand a record's leads and beats to `keep`, which counts them. Returns its entry's news."""
     try:
-        with unpacked(file) as file, single_threaded_blas(), reusing_memory():
+        with unpacked(file) as file, single_threaded_blas():
             recording = open_recording(file, settings.request)
             survey, marks = Survey(recording.leads), _marks(file, recording, settings.annotator)
             scale, remark = time_scale(recording, marks, settings.request.time_scale)
@@ -126,12 +71,13 @@ def stream_record(
     except (StoreError, CancelledError, BrokenExecutor):
         raise
     except Exception as error:  # whatever is wrong with one record, the others must finish
-        return {"error": _in_words(error), "leads": (), "n_beats": 0}
-    facts = _facts(recording, settings, [*filter(None, [remark]), *survey.notes()])
+        return {"error": in_words(error), "leads": (), "n_beats": 0}
+    facts = facts_of(recording, settings, [*filter(None, [remark]), *survey.notes()])
     return facts | {"time_scale": scale, "n_beats": n_beats, "complete": True}
 
 
-def _facts(recording: Recording, settings: Settings, remarks: Sequence[str] = ()) -> Entry:
+def facts_of(recording: Recording, settings: Settings, remarks: Sequence[str] = ()) -> Entry:
+    """What a recording tells of itself, for its entry."""
     present = {lead.casefold() for lead in recording.leads}
     absent = [lead for lead in settings.request.leads if lead.casefold() not in present]
     notes = *recording.notes, *(f"It has no lead {lead}." for lead in absent), *remarks
@@ -155,17 +101,8 @@ def _marks(file: Path, recording: Recording, annotator: str) -> Marks | None:
     return marks
 
 
-def _state_of(file: Path) -> tuple[str, int, int, str]:
-    """Enough of a file to tell it from another, without reading all of it."""
-    status = file.stat()
-    with file.open("rb") as stream:
-        head = stream.read(2**16)
-        stream.seek(max(status.st_size - 2**16, 0))
-        ends = hashlib.sha256(head + stream.read(2**16)).hexdigest()
-    return file.name, status.st_size, status.st_mtime_ns, ends
-
-
-def _in_words(error: Exception) -> str:
+def in_words(error: Exception) -> str:
+    """Why a record failed."""
     if isinstance(error, RecordError):
         return as_text(str(error))
     if isinstance(error, OSError) and error.filename:
