@@ -8,9 +8,10 @@ import typer
 from typer import Option
 
 import twaxr
-from twaxr.cli.analysis import analyze, demo, methods, report, review
+from twaxr.cli.analysis import analyze, demo, methods, report
 from twaxr.cli.ischaemia import ischaemia
 from twaxr.cli.recordings import fetch, info, ingest
+from twaxr.cli.review import review
 from twaxr.cli.simulate import simulate
 
 app = typer.Typer(

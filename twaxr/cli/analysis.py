@@ -126,19 +126,6 @@ def report(
         typer.echo(twaxr.write_report(out, store=store, progress=True))
 
 
-def review(
-    out: Annotated[str, Argument(metavar="DIR", help="The output folder of analyze.")],
-    decisions: Annotated[
-        str, Argument(metavar="DECISIONS.csv", help="As the report saves it, or a spreadsheet.")
-    ],
-) -> None:
-    """Write a reader's decisions into the tables and the report."""
-    with errors_in_words():
-        from twaxr.output.terminal import print_review
-
-        print_review(twaxr.review(out, decisions), out)
-
-
 def methods(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Describe this method.")] = None,
 ) -> None:

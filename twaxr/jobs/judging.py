@@ -15,13 +15,13 @@ from twaxr.io.clinical import matched, names_in, report_unmatched, why_no_column
 from twaxr.io.corrections import report_idle
 from twaxr.io.recording import Request
 from twaxr.jobs.batches import run_in_batches
+from twaxr.jobs.report import opened_results, report_on
 from twaxr.methods.parameters import Method
 from twaxr.model.dataset import empty_record
 from twaxr.model.errors import UsageError
 from twaxr.model.history import noted
 from twaxr.output.files import RESULT_FILES, STORE_NAME, written_aside
 from twaxr.output.kept import kept_decisions, report_unused
-from twaxr.output.report.page import write_page
 from twaxr.store.catalogue import Catalogue, Entry, entries_of
 from twaxr.store.kept import kept_corrections, kept_table, with_table
 from twaxr.store.location import Location
@@ -60,7 +60,8 @@ def judge_store(
     with written_aside(out, RESULT_FILES) as aside:
         verdicts = run_in_batches(methods, ds, slots, corrections, aside, decisions, progress)
         if report:
-            write_page(aside, aside / "results.nc", ds, decisions, progress)
+            with opened_results(aside) as tree:
+                report_on(aside, tree, ds, decisions, progress)
     report_unused(out, decisions)
     return verdicts
 

@@ -1,21 +1,28 @@
 """Writing the report of an earlier analysis."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
 
+from twaxr.io.corrections import noted_in
 from twaxr.io.sources import PathLike
+from twaxr.model.corrections import Corrections
 from twaxr.model.errors import UsageError
 from twaxr.model.schema import RESULT_FORMAT
 from twaxr.output.files import PICTURES, REPORT, STORE_NAME, is_ours, written_aside
 from twaxr.output.kept import kept_decisions
+from twaxr.output.netcdf import in_batches
 from twaxr.output.report.page import write_page
-from twaxr.runtime.workers import expect, running
+from twaxr.output.report.records import Entry, entries_of
+from twaxr.runtime.progress import progress_bar
+from twaxr.store.lazy import some_records
 from twaxr.store.location import Location
 from twaxr.store.lock import locked
 from twaxr.store.read import open_all_records
-
-_LEAD_BEATS_PER_RECORD = 1000  # whose analysis takes as long as a record's pictures
+from twaxr.verdicts.decisions import Decisions
+from twaxr.verdicts.tables import clinical_columns
 
 
 def write_report(out: PathLike, *, store: PathLike | None = None, progress: bool = False) -> Path:
@@ -50,12 +57,43 @@ def write_report(out: PathLike, *, store: PathLike | None = None, progress: bool
             f"{out} has no {STORE_NAME}; name the store that was analysed with --store."
         )
     ds = open_all_records(place := Location.of(out / STORE_NAME if store is None else store))
-    with running(None, None, announce=False), locked(Location.of(out)):
+    with locked(Location.of(out)):
         _require_same_beats(results, ds, place)
-        expect(_LEAD_BEATS_PER_RECORD * ds.sizes["record"])
-        with written_aside(out, [PICTURES, REPORT]) as aside:
-            write_page(aside, results, ds, kept_decisions(out), progress)
+        with written_aside(out, [PICTURES, REPORT]) as aside, opened_results(out) as tree:
+            report_on(aside, tree, ds, kept_decisions(out), progress)
     return report
+
+
+@contextmanager
+def opened_results(out: Path) -> Iterator[xr.DataTree]:
+    """The results in a folder, which are read as they are needed."""
+    with xr.open_datatree(out / "results.nc", engine="netcdf4", cache=False) as tree:
+        yield tree
+
+
+def report_on(
+    aside: Path, tree: xr.DataTree, store: xr.Dataset, decisions: Decisions | None, progress: bool
+) -> None:
+    """Write the report of open results into a folder, with the beats from `store`."""
+    corrections, analysed = _corrections(tree, store), next(iter(tree.children.values())).dataset
+
+    def entries() -> Iterator[Entry]:
+        with progress_bar("Reporting", tree.sizes["record"], progress) as advance:
+            for batch in in_batches(tree):
+                names = next(iter(batch.values())).indexes["record"]
+                beats = some_records(store, store.indexes["record"].get_indexer(names))
+                yield from entries_of(batch, corrections.applied(beats))
+                advance(len(names))
+
+    catalogue = store.drop_dims("beat").reset_coords(drop=True).sel(record=tree["record"].values)
+    clinical = {name: analysed[name].variable for name in clinical_columns(analysed)}
+    write_page(aside, entries(), tree, catalogue.assign_coords(clinical), decisions)
+
+
+def _corrections(tree: xr.DataTree, store: xr.Dataset) -> Corrections:
+    """Those that make the store's beats what was analysed. The kept ones may have changed since."""
+    applied, analysed = set(noted_in(store.attrs)), next(iter(tree.children.values()))
+    return Corrections(own for own in noted_in(analysed.attrs) if own not in applied)
 
 
 def require_results(out: PathLike) -> Path:

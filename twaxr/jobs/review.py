@@ -4,10 +4,9 @@ import logging
 from pathlib import Path
 
 import pandas as pd
-import xarray as xr
 
 from twaxr.io.sources import PathLike
-from twaxr.jobs.report import require_results, write_report
+from twaxr.jobs.report import opened_results, require_results, write_report
 from twaxr.model.errors import UsageError
 from twaxr.output.files import (
     KEPT_DECISIONS,
@@ -18,9 +17,8 @@ from twaxr.output.files import (
     written_aside,
 )
 from twaxr.output.kept import kept_decisions, report_unused
-from twaxr.output.netcdf import in_batches
 from twaxr.output.report.page import takes_decisions, with_decisions
-from twaxr.output.tables import REVIEWED, append_csv, study_tables
+from twaxr.output.tables import REVIEWED, append_csv, write_reviewed
 from twaxr.store.location import Location
 from twaxr.store.lock import locked
 from twaxr.verdicts.decisions import Decisions, read_decisions
@@ -57,7 +55,7 @@ def review(out: PathLike, decisions: PathLike) -> pd.DataFrame:
         out / n for n in (*names[1:], REPORT) if (out / n).exists() and not is_ours(out / n)
     ]:
         raise UsageError(f"{others[0]} is not as twaxr wrote it, and is not replaced; move it.")
-    with locked(Location.of(out)), xr.open_datatree(out / "results.nc", cache=False) as tree:
+    with locked(Location.of(out)), opened_results(out) as tree:
         held = kept_decisions(out) or Decisions()
         records = {*map(str, tree.dataset["record"].values), *(own.record for own in held.all)}
         methods = {*map(str, tree.children), *(own.method for own in held.all)}
@@ -67,12 +65,7 @@ def review(out: PathLike, decisions: PathLike) -> pd.DataFrame:
         names[1:1] = [REPORT] * in_place
         with written_aside(out, names) as aside, writing_into(aside):
             append_csv(aside / KEPT_DECISIONS, held.table())
-            verdicts = []
-            for batch in in_batches(tree):
-                tables = study_tables(batch, held)
-                verdicts.append(tables["records"])
-                for name, table in tables.items():
-                    append_csv(aside / f"{name}.csv", table)
+            verdicts = write_reviewed(aside, tree, held)
             if in_place:
                 (aside / REPORT).write_bytes(with_decisions(out / REPORT, held))
     report_unused(out, held)
@@ -81,4 +74,4 @@ def review(out: PathLike, decisions: PathLike) -> pd.DataFrame:
             write_report(out)
         else:
             logging.getLogger("twaxr").warning("%s lacks them; run twaxr report.", REPORT)
-    return pd.concat(verdicts, ignore_index=True)
+    return verdicts

@@ -8,6 +8,7 @@ import xarray as xr
 
 from twaxr.io.clinical import as_text
 from twaxr.io.sheets import FORMULA, guarded
+from twaxr.output.netcdf import in_batches
 from twaxr.verdicts.decisions import ACCEPT, REJECT, Decisions, without_rejected
 from twaxr.verdicts.level import LEVEL_COLUMNS
 from twaxr.verdicts.tables import (
@@ -55,6 +56,14 @@ def append_study_tables(
     for name, table in (tables := study_tables(results, decisions)).items():
         append_csv(folder / f"{name}.csv", table)
     return tables["records"]
+
+
+def write_reviewed(aside: Path, tree: xr.DataTree, decisions: Decisions) -> pd.DataFrame:
+    """Write the tables that a review bears on, from open results. Returns records.csv."""
+    for name in REVIEWED:
+        (aside / f"{name}.csv").unlink(missing_ok=True)
+    rows = [append_study_tables(aside, batch, decisions) for batch in in_batches(tree)]
+    return pd.concat(rows, ignore_index=True)
 
 
 def append_other_tables(folder: Path, results: dict[str, xr.Dataset]) -> None:

@@ -87,6 +87,22 @@ class Reader:
         return pieces
 
 
+def read_beats(
+    beats: xr.Dataset, variables: Iterable[str], record: int, start: int, stop: int
+) -> list[Array]:
+    """The standardised beats `start` to `stop` of the record at that position, in its leads."""
+    leads = np.flatnonzero(beats["has_lead"].values[record]).tolist()
+
+    def read(name: str) -> Array:
+        if stored := in_folder(beats[name].data):
+            return stored.span(record, leads, start, stop).read()
+        part = beats.variables[name][{"record": record, "beat": slice(start, stop)}]
+        rows = part.isel(lead=leads) if "lead" in part.dims else part.set_dims(("lead", "beat"))
+        return _assemble(name, [[row] for row in rows.compute(scheduler="synchronous").values])
+
+    return [read(name) for name in variables]
+
+
 def in_folder(array: Any) -> Stored | None:
     """The source of an array that comes unchanged from a store in a folder."""
     source = Stored.behind(array)

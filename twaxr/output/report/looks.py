@@ -1,22 +1,15 @@
 """Runs of beats as the report draws them: plain lists and numbers."""
 
-from collections import defaultdict
 from dataclasses import dataclass
-from functools import partial
 from math import isfinite
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
-from dask.delayed import Delayed
-from dask.task_spec import List, Task, TaskRef
 
-from twaxr.model.dataset import standardise
-from twaxr.model.schema import CHUNK_BEATS, Array, BeatType
+from twaxr.model.schema import Array, BeatType
 from twaxr.output.views.excerpt import SPECTRUM_BEATS, Excerpt, around
-from twaxr.runtime.workers import compute, offload
-from twaxr.windows.graph import Graph, Reader, call
+from twaxr.windows.graph import read_beats
 
 Panel = dict[str, Any]
 
@@ -33,9 +26,8 @@ _LETTERS = {
 
 @dataclass(frozen=True)
 class Look:
-    """Which beats of which record to show, and what a method says of them."""
+    """Which beats to show, and what a method says of them."""
 
-    record: int  # its position among those that are read
     beats: range
     bounds: range  # all the record's
     lead: str | None = None
@@ -47,28 +39,12 @@ class Look:
         return around(self.beats, max(len(self.beats), SPECTRUM_BEATS) + 2, self.bounds)
 
 
-def described(looks: list[Look], store: xr.Dataset) -> list[Panel]:
-    """Each is made where its beats are read. Those that begin in one chunk share a task."""
-    if not looks:
-        return []
-    name = f"looks-{tokenize(store['ecg'].data.name, [(own.record, own.beats) for own in looks])}"
-    reader = Reader(standardise(store), name)
-    groups: dict[tuple[int, int], dict[int, Look]] = defaultdict(dict)
-    for number, look in enumerate(looks):
-        groups[look.record, look.span.start // CHUNK_BEATS][number] = look
-    scales, names = store["time_scale"].values, store["lead"].values
-    graph: Graph = {}
-    for (record, chunk), own in groups.items():
-        spans = [look.span for look in own.values()]
-        start, stop = min(span.start for span in spans), max(span.stop for span in spans)
-        facts = own, names[reader.has_lead[record]].tolist(), start, float(scales[record])
-        describe = partial(offload, call, _describe_each, *facts)
-        key = name, record, chunk
-        graph[key] = Task(key, describe, *reader.spans(_READ, record, start, stop))
-    graph[name] = Task(name, list, List(*map(TaskRef, graph)))
-    (parts,) = compute(Delayed(name, reader.graph_with(graph)))
-    done = {number: panel for part in parts for number, panel in part.items()}
-    return [done[number] for number in range(len(looks))]
+def described(look: Look, beats: xr.Dataset, record: int, time_scale: float) -> Panel:
+    """From the standardised beats of the record at that position."""
+    span = look.span
+    ecg, usable, time_s, beat_type = read_beats(beats, _READ, record, span.start, span.stop)
+    leads = beats["lead"].values[beats["has_lead"].values[record]].tolist()
+    return _describe(look, leads, Excerpt(ecg, usable, time_s, span.start, time_scale), beat_type)
 
 
 def listed(values: Array, digits: int) -> list[Any]:
@@ -77,23 +53,6 @@ def listed(values: Array, digits: int) -> list[Any]:
     if np.isfinite(rounded).all():
         return list((rounded if digits else rounded.astype(int)).tolist())
     return list(np.where(np.isfinite(rounded), rounded, None).tolist())  # type: ignore[call-overload]
-
-
-def _describe_each(
-    looks: dict[int, Look],
-    leads: list[str],
-    first_beat: int,
-    scale: float,
-    ecg: Array,
-    usable: Array,
-    time_s: Array,
-    beat_type: Array,
-) -> dict[int, Panel]:
-    read = Excerpt(ecg, usable, time_s, first_beat, scale)
-    return {
-        number: _describe(own, leads, read.part(own.span), beat_type[own.span.start - first_beat :])
-        for number, own in looks.items()
-    }
 
 
 def _describe(look: Look, leads: list[str], wide: Excerpt, beat_type: Array) -> Panel:

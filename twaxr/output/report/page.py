@@ -1,33 +1,26 @@
 """The HTML report, which needs no network."""
 
-import json
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
 from twaxr._version import __version__
-from twaxr.io.corrections import noted_in
-from twaxr.model.corrections import Corrections
+from twaxr.io.clinical import as_text
 from twaxr.model.schema import LIBRARIES
 from twaxr.output.files import PICTURES, REPORT, writing_into
-from twaxr.output.netcdf import in_batches
 from twaxr.output.report.paragraph import paragraph, review_sentence, settings_of
-from twaxr.output.report.records import entries_of
+from twaxr.output.report.records import Entry, as_json
 from twaxr.output.views import COLOURS
-from twaxr.runtime.progress import progress_bar
 from twaxr.verdicts.decisions import Decisions
 
 MOST_INLINE_BYTES = 25_000_000  # of pictures; more lie in a folder beside the page
 
-_POINTS = 1_500_000  # of all courses together
-_POINTS_EACH = (60, 600)
 _CALL = "receive(", ");"  # a page from a file may run a script beside it, but not read one
 _DECISIONS = re.compile(rb'(<script type="application/json" id="decisions">).*?(?=</script>)')
 _REVIEWED = re.compile(rb'(<span id="reviewed">).*?(?=</span>)')
@@ -35,50 +28,40 @@ _REVIEWED = re.compile(rb'(<span id="reviewed">).*?(?=</span>)')
 
 def write_page(
     aside: Path,
-    results: Path,
-    store: xr.Dataset,
+    entries: Iterable[Entry],
+    tree: xr.DataTree,
+    catalogue: xr.Dataset,
     decisions: Decisions | None,
-    progress: bool,
 ) -> None:
-    """Write the report of a results.nc into a folder, with the beats from `store`."""
+    """Write the report into a folder, for open results and the catalogue of their records."""
     folder, rows, episodes, n_bytes = aside / PICTURES, [], [], 0  # type: ignore[var-annotated]
-    with (
-        xr.open_datatree(results, engine="netcdf4", cache=False) as tree,
-        progress_bar("Reporting", tree.sizes["record"], progress) as advance,
-    ):
-        corrections = _corrections(tree, store)
-        n_courses = tree.sizes["record"] * len(tree.children)
-        points = int(np.clip(_POINTS // n_courses, *_POINTS_EACH))
-        for entry in (
-            own
-            for batch in in_batches(tree)
-            for own in entries_of(batch, store, corrections, points)
-        ):
-            with writing_into(aside):
-                folder.mkdir(exist_ok=True)
-                script = str(_as_json(entry.panel)).join(_CALL)
-                n_bytes += (folder / f"{len(rows)}.js").write_text(script, "ascii")
-            episodes += [own | {"record": len(rows)} for own in entry.episodes]
-            if decisions:  # so that they know which of them have an episode
-                for own in entry.episodes:
-                    decisions.of(entry.row["record"], own["method"], own["start_s"], own["end_s"])
-            rows.append(entry.row)
-            advance(1)
-        inline = n_bytes <= MOST_INLINE_BYTES
-        catalogue = store.drop_dims("beat").sel(record=tree["record"].values)
-        page = _template().stream(
-            panels=_read_back(folder, len(rows) * inline),
-            folder=PICTURES,
-            rows=rows,
-            episodes=_as_json(episodes),
-            decisions=_decisions_json(decisions),
-            colours=COLOURS,
-            settings={str(name): settings_of(node.attrs) for name, node in tree.children.items()},
-            ingest=_ingest_settings(catalogue),
-            versions=_versions(tree.attrs),
-            paragraph=paragraph(tree, catalogue),
-            reviewed=review_sentence(decisions),
-        )
+    for entry in entries:
+        with writing_into(aside):
+            folder.mkdir(exist_ok=True)
+            n_bytes += (folder / f"{len(rows)}.js").write_text(entry.panel.join(_CALL), "ascii")
+        episodes += [own | {"record": len(rows)} for own in entry.episodes]
+        if decisions:  # so that they know which of them have an episode
+            for own in entry.episodes:
+                decisions.of(entry.row["record"], own["method"], own["start_s"], own["end_s"])
+        rows.append(entry.row)
+    inline = n_bytes <= MOST_INLINE_BYTES
+    catalogue = catalogue.sel(record=[row["record"] for row in rows])
+    columns = {n: own.values for n, own in catalogue.coords.items() if own.dims == ("record",)}
+    del columns["record"]
+    page = _template().stream(
+        panels=_read_back(folder, len(rows) * inline),
+        folder=PICTURES,
+        rows=rows,
+        clinical=_as_json({name: [*map(as_text, values)] for name, values in columns.items()}),
+        episodes=_as_json(episodes),
+        decisions=_decisions_json(decisions),
+        colours=COLOURS,
+        settings={str(name): settings_of(node.attrs) for name, node in tree.children.items()},
+        ingest=_ingest_settings(catalogue),
+        versions=_versions(tree.attrs),
+        paragraph=paragraph(tree, catalogue.sel(record=tree["record"].values)),
+        reviewed=review_sentence(decisions),
+    )
     with writing_into(aside):
         page.dump(str(aside / REPORT), "utf-8")
         if inline:
@@ -97,12 +80,6 @@ def with_decisions(report: Path, decisions: Decisions) -> bytes:
     return _REVIEWED.sub(lambda found: found[1] + sentence, page, count=1)
 
 
-def _corrections(tree: xr.DataTree, store: xr.Dataset) -> Corrections:
-    """Those that make the store's beats what was analysed. The kept ones may have changed since."""
-    applied, analysed = set(noted_in(store.attrs)), next(iter(tree.children.values()))
-    return Corrections(own for own in noted_in(analysed.attrs) if own not in applied)
-
-
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("twaxr.output.report"),
@@ -115,9 +92,7 @@ def _template() -> jinja2.Template:
 
 
 def _as_json(value: Any) -> Markup:
-    """Safe within a script element, since no tag or comment can begin in it."""
-    text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=np.generic.item)
-    return Markup(text.replace("<", "\\u003c"))
+    return Markup(as_json(value))
 
 
 def _decisions_json(decisions: Decisions | None) -> Markup:

@@ -1,147 +1,93 @@
 """What the report says of each record, and which of its beats it shows."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+import json
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from twaxr.io.clinical import as_text
-from twaxr.model.corrections import Corrections
-from twaxr.model.schema import RECORD_COLUMNS, Array, WindowStatus
+from twaxr.model.dataset import standardise
+from twaxr.model.schema import RECORD_COLUMNS, WindowStatus
 from twaxr.output.report.looks import Look, Panel, described, listed
 from twaxr.output.views.course import Course
 from twaxr.output.views.focus import Focus, refused_detections
 from twaxr.output.words import what_was_found, what_was_ruled_out
-from twaxr.runtime.workers import n_processes, offload, threads
-from twaxr.store.lazy import some_records
 from twaxr.verdicts.episodes import peak_waveform_name
-from twaxr.verdicts.tables import (
-    Record,
-    clinical_columns,
-    each_record,
-    episodes_table,
-    loaded,
-    records_table,
-)
+from twaxr.verdicts.tables import Record, each_record, episodes_table, loaded, records_table
 from twaxr.verdicts.timeline import Episode, episodes_of
 
 _MOST_REFUSED = 3
+_COURSE_POINTS = 400  # about three pixels apart on a wide screen
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A record's line in the table, those of its episodes, and its pictures."""
+    """A record's line in the table, those of its episodes, and its pictures as JSON."""
 
     row: Panel
     episodes: list[Panel]
-    panel: Panel
+    panel: str
 
 
-def entries_of(
-    results: dict[str, xr.Dataset], store: xr.Dataset, corrections: Corrections, points: int
-) -> list[Entry]:
-    """For a few records of each method's result, which is read from its file as needed."""
-    small = {name: loaded(result) for name, result in results.items()}
-    names = next(iter(small.values()))["record"].values
-    slots = store.indexes["record"].get_indexer(pd.Index(names))
-    draft = partial(offload, _draft, points, store["n_beats"].values[slots])
-    firsts = range(0, len(names), size := -(-len(names) // max(n_processes(), 1)))
-    parts = (
-        {name: own.isel(record=slice(first, first + size)) for name, own in small.items()}
-        for first in firsts
-    )
-    with threads() as pool:
-        drafts = list(pool.map(draft, parts, firsts))
-    wanted = [own for _, looks in drafts for own in looks.wanted]
-    shown = corrections.applied(some_records(store, slots))
-    done = described([own.look(results) for own in wanted], shown)
-    for own, beats in zip(wanted, done, strict=True):
-        own.beats.update(beats)
-    return [entry for entries, _ in drafts for entry in entries]
-
-
-def _draft(
-    points: int, n_stored: Array, small: dict[str, xr.Dataset], first: int
-) -> tuple[list[Entry], "_Looks"]:
-    """The entries, without their beats, of the records from the position `first` on."""
-    any_one = next(iter(small.values()))
-    clinical = {name: any_one[name].values for name in clinical_columns(any_one)}
-    small = {name: result.reset_coords(drop=True) for name, result in small.items()}
-    records = {name: list(each_record(result)) for name, result in small.items()}
-    for each in records.values():  # a selection of beats may begin with padding
-        for record, stop in zip(each, n_stored[first:].tolist(), strict=False):
-            record["beats"] = range(stop - int(record["n_beats"]), stop)
-    verdicts = {name: _rows(records_table(result)) for name, result in small.items()}
+def entries_of(results: dict[str, xr.Dataset], beats: xr.Dataset) -> list[Entry]:
+    """For the same records in each method's result and in `beats`, as those were analysed."""
+    small = {name: loaded(result.reset_coords(drop=True)) for name, result in results.items()}
+    records = {name: each_record(result) for name, result in small.items()}
+    verdicts = {name: iter(_rows(records_table(result))) for name, result in small.items()}
     episodes = {name: iter(_rows(episodes_table(result))) for name, result in small.items()}
-    names, looks, entries = any_one["record"].values, _Looks(first), []
-    for index, name in enumerate(names):
-        own = {method: rows[index] for method, rows in verdicts.items()}
+    standard, entries = standardise(beats), []
+    for index, stop in enumerate(beats["n_beats"].values.tolist()):
+        time_scale = float(beats["time_scale"].values[index])
+
+        def look(method: str, record: Record, focus: Focus) -> Panel:
+            lead = waveform = None
+            if focus.window is not None:
+                lead, result = record["lead"][focus.window], results[method]
+                labels = {"window": record["window"][focus.window], "lead": lead}
+                place = {dim: result.indexes[dim].get_loc(label) for dim, label in labels.items()}
+                at_peak = record["episode_peak"][focus.window]
+                name = peak_waveform_name(result) if at_peak else "waveform"
+                waveform = result.variables[name][place | {"record": index}].values  # noqa: B023
+            own = Look(focus.beats, record["beats"], lead, waveform)
+            shown = described(own, standard, index, time_scale)  # noqa: B023
+            return {"beats": shown, "reverses": focus.reverses, "is_peak": focus.is_peak}
+
+        own = {method: next(rows) for method, rows in verdicts.items()}
+        by_method = {method: next(each) for method, each in records.items()}
         methods: list[Panel] = []
         rows, shown = [], []
-        for method, verdict in own.items():
-            record = records[method][index]
+        for method, record in by_method.items():
+            # A selection of beats may begin with padding.
+            record["beats"] = range(stop - int(record["n_beats"]), stop)
             for episode in episodes_of(record):
                 rows.append(next(episodes[method]) | _doubts(record, episode))
-                shown.append(looks.at(method, index, record, Focus.on(record, episode)))
+                shown.append(look(method, record, Focus.on(record, episode)))
             # The first method's, or the pictures would be many times the same.
             refused = [] if methods else refused_detections(record, _MOST_REFUSED)
-            refusals = [looks.at(method, index, record, at) | facts for at, facts in refused]
-            methods.append(_method(verdict, Course.of(record, points)) | {"refused": refusals})
-        method, record = next(iter(own)), records[next(iter(own))][index]
+            refusals = [look(method, record, at) | facts for at, facts in refused]
+            course = Course.of(record, _COURSE_POINTS)
+            methods.append(_method(own[method], course) | {"refused": refusals})
+        method, record = next(iter(by_method.items()))
         bounds, nearest = record["beats"], None
         if bounds and not rows:
-            nearest = looks.at(method, index, record, Focus.of(record, bounds))
+            nearest = look(method, record, Focus.of(record, bounds))
         row = {
             key: value for key, value in methods[0].items() if not isinstance(value, list | dict)
         }
-        row |= {"record": name, "notes": own[method]["notes"]}
+        row |= {"record": own[method]["record"], "notes": own[method]["notes"]}
         row["n_found"] = sum(bool(verdict["detected"]) for verdict in own.values())
         row["n_judged"] = sum(verdict["status"] == "ok" for verdict in own.values())
-        panel = {"record": name, "notes": row["notes"], "methods": methods}
-        cells = ((column, as_text(values[index])) for column, values in clinical.items())
-        panel["clinical"] = [(column, text) for column, text in cells if text]
-        entries.append(Entry(row, rows, panel | {"episodes": shown, "nearest": nearest}))
-    return entries, looks
+        panel = {"record": row["record"], "notes": row["notes"], "methods": methods}
+        entries.append(Entry(row, rows, as_json(panel | {"episodes": shown, "nearest": nearest})))
+    return entries
 
 
-@dataclass(frozen=True)
-class _Wanted:
-    """A look that lacks the method's waveform, and the panel for its `beats`."""
-
-    bare: Look
-    method: str
-    window: int | None
-    is_peak: bool  # of an episode
-    beats: Panel
-
-    def look(self, results: dict[str, xr.Dataset]) -> Look:
-        if self.window is None:
-            return self.bare
-        result, labels = results[self.method], {"window": self.window, "lead": self.bare.lead}
-        place = {dim: result.indexes[dim].get_loc(label) for dim, label in labels.items()}
-        name = peak_waveform_name(result) if self.is_peak else "waveform"
-        waveform = result.variables[name][place | {"record": self.bare.record}]
-        return replace(self.bare, waveform=waveform.values)
-
-
-class _Looks:
-    """Hands out panels whose `beats` are filled in later, all in one computation."""
-
-    def __init__(self, first_record: int) -> None:
-        self._first_record = first_record
-        self.wanted: list[_Wanted] = []
-
-    def at(self, method: str, index: int, record: Record, focus: Focus) -> Panel:
-        lead = window = is_peak = None
-        if focus.window is not None:
-            lead, window = record["lead"][focus.window], record["window"][focus.window]
-            is_peak = record["episode_peak"][focus.window]
-        look = Look(self._first_record + index, focus.beats, record["beats"], lead)
-        self.wanted.append(wanted := _Wanted(look, method, window, bool(is_peak), {}))
-        return {"beats": wanted.beats, "reverses": focus.reverses, "is_peak": focus.is_peak}
+def as_json(value: Any) -> str:
+    """Safe within a script element, since no tag or comment can begin in it."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=np.generic.item)
+    return text.replace("<", "\\u003c")
 
 
 def _doubts(record: Record, episode: Episode) -> Panel:
@@ -166,7 +112,7 @@ def _rows(table: pd.DataFrame) -> list[Panel]:
 
 def _short(name: str, value: Any) -> Any:
     if not isinstance(value, float):
-        return value
+        return value.item() if isinstance(value, np.generic) else value
     if not np.isfinite(value):
         return None
     return round(value, 3) if name.endswith("_s") else float(f"{value:.6g}")

@@ -74,6 +74,8 @@ function methodsFigure(methods, last_s, choose) {
 function showRecord(record, index, shown, own, choose) {
   const method = record.methods[shown];
   const last_s = lastSecond(record.methods);
+  const columns = Object.entries(JSON.parse(byId("clinical-table").textContent));
+  const clinical = columns.map(([name, values]) => [name, values[index]]).filter(([, value]) => value);
   const figures = [
     record.methods.length > 1 && record.methods.some((each) => each.time_s.length) && methodsFigure(record.methods, last_s, choose),
     method.time_s.length > 0 && courseFigure(method, last_s, own),
@@ -83,7 +85,7 @@ function showRecord(record, index, shown, own, choose) {
     html("h2", {}, record.record),
     html("p", { id: "level" }, record.methods.flatMap(levelOf)),
     html("p", {}, badge(method), ` ${method.method}: ${sentence(method)}`),
-    html("p", { id: "clinical" }, record.clinical.flatMap(([name, value]) => [html("span", { class: "pair" }, `${name} `, html("b", {}, value)), " "])),
+    html("p", { id: "clinical" }, clinical.flatMap(([name, value]) => [html("span", { class: "pair" }, `${name} `, html("b", {}, value)), " "])),
     html("p", { class: "remark" }, record.notes ?? ""),
     html("div", { class: "figures" }, figures),
   );
