@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from twaxr.model.errors import UsageError
-from twaxr.verdicts.tables import Record
+from twaxr.verdicts.loading import Record
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

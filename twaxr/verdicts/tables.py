@@ -11,21 +11,20 @@ from numpy.typing import ArrayLike
 from twaxr.model.errors import UsageError
 from twaxr.model.schema import (
     COORDINATES,
-    OF_EPISODES,
-    OF_FITTED_EPISODES,
-    OF_GATES,
-    OF_LEVEL,
     OF_RECORDING,
     RECORD_COLUMNS,
     RECORD_VARIABLES,
     WINDOW_VARIABLES,
     Array,
     WindowStatus,
-    first_real,
     variables_of,
 )
 from twaxr.verdicts.episodes import ERRORS_IN_INTERVAL, episode_windows, label_episodes
 from twaxr.verdicts.level import LEVEL_COLUMNS, RECORD_LEVEL
+from twaxr.verdicts.loading import IN_LEADS, largest_leads
+from twaxr.verdicts.loading import Record as Record
+from twaxr.verdicts.loading import each_record as each_record
+from twaxr.verdicts.loading import loaded as loaded
 from twaxr.verdicts.reasons import why_unjudged
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.timeline import Timeline, episodes_of
@@ -48,16 +47,7 @@ LEAD_COLUMNS = {
     "peak_ms": "float64",
 }
 
-_WHOLE = "Select leads and beats before the method, or filter the table after it is made."
 _STATUS_NAMES = np.array([name.lower() for name in WindowStatus.__members__], object)
-_OPTIONAL = {  # some methods, and the results of some versions, lack these
-    *("waveform", "record_limit", "record_amplitude_low", "record_amplitude_high"),
-    *OF_GATES,
-    *OF_EPISODES,
-    *OF_FITTED_EPISODES,
-    *OF_LEVEL,
-    *RECORD_LEVEL.values(),
-} - {"episode", "episode_peak"}
 _EPISODE_FIGURES = {
     "p_value": "episode_p_value",
     "amplitude_low_uv": "episode_amplitude_low",
@@ -65,8 +55,6 @@ _EPISODE_FIGURES = {
     "peak_ms": "episode_peak_ms",
     "n_reversals": "episode_n_reversals",
 }
-_IN_LEADS = "episode_lead_amplitude", "episode_lead_noise", "episode_lead_peak_ms"
-_NEEDED = [name for name in (*WINDOW_VARIABLES, *RECORD_VARIABLES) if name not in _OPTIONAL]
 _COMMON = {*WINDOW_VARIABLES, *RECORD_VARIABLES, *OF_RECORDING, "time_scale"}
 _FIGURE_COLUMNS = {
     "judged": "judged_s",
@@ -75,9 +63,6 @@ _FIGURE_COLUMNS = {
     **LEVEL_COLUMNS,
 }
 _UNIT_SUFFIXES = {"uV": "_uv", "min-1": "_bpm", "s": "_s"}
-
-Record = dict[str, Any]
-"""One record's share of each variable of a result, as plain arrays and numbers."""
 
 
 def records_table(result: xr.Dataset) -> pd.DataFrame:
@@ -123,10 +108,10 @@ def episodes_table(result: xr.Dataset, period: int = 2) -> pd.DataFrame:
 def leads_table(result: xr.Dataset) -> pd.DataFrame:
     """One row per episode and lead that was used for it."""
     result, rows = loaded(result), []
-    for record in each_record(result) if _IN_LEADS[0] in result else ():
+    for record in each_record(result) if IN_LEADS[0] in result else ():
         for episode in episodes_of(record):
             place = str(record["record"]), result.attrs["method"], episode.start_s, episode.end_s
-            figures = (record[name][episode.peak] for name in _IN_LEADS)
+            figures = (record[name][episode.peak] for name in IN_LEADS)
             for lead, size_uv, noise_uv, ms in zip(result["lead"].values, *figures, strict=True):
                 reach_uv = ERRORS_IN_INTERVAL * noise_uv
                 if np.isfinite(size_uv):
@@ -181,7 +166,7 @@ def _with_period4(result: xr.Dataset) -> Iterator[Record]:
     """Its records, with runs of windows of period 4 as their episodes."""
     in_leads = result["lead_period4_amplitude"].compute()
     largest = in_leads.fillna(-1).max("lead") if "lead" in in_leads.dims else in_leads
-    result = result.drop_vars(_IN_LEADS, errors="ignore")
+    result = result.drop_vars(IN_LEADS, errors="ignore")
     result = result.assign(lead_amplitude=in_leads, amplitude=largest.where(largest >= 0))
     for record in each_record(loaded(result)):
         found, size_uv = record["period4"] == 1, record["amplitude"]
@@ -206,60 +191,10 @@ def windows_table(result: xr.Dataset) -> pd.DataFrame:
         *(values["heart_rate"], values["statistic"], values["p_value"]),
         pd.arrays.BooleanArray(values["detected"], refused),
         *(values["amplitude"], values["noise"]),
-        _largest_leads(values["lead_amplitude"], result["lead"].values),
+        largest_leads(values["lead_amplitude"], result["lead"].values),
     )
     own = _own_columns(result, ("record", "window"), real, refused)
     return pd.DataFrame(dict(zip(WINDOW_COLUMNS, columns, strict=True)) | own)
-
-
-def loaded(result: xr.Dataset) -> xr.Dataset:
-    """What the tables need of a result, computed, with all its dimensions in the usual order."""
-    if "method" not in result.attrs or "p_value" not in result:
-        raise UsageError(
-            "Tables are made from a method's result, with its attributes; "
-            "use ds.twa.gls().twa.records()."
-        )
-    if missing := [name for name in _NEEDED if name not in result.variables]:
-        raise UsageError(
-            f"This result lacks {', '.join(missing)}; drop no variables before a table."
-        )
-    if {*result["status"].dims} - {"record"} != {"window"} or {*result["n_beats"].dims} - {
-        "record"
-    }:
-        raise UsageError(f"This result is masked or reduced. {_WHOLE}")
-    # With a single lead selected, only their names tell the variables that are per lead.
-    per_lead = [name for name in ("lead_amplitude", *_IN_LEADS) if name in result]
-    wanted = [
-        name
-        for name, variable in variables_of(result).items()
-        if set(variable.dims) <= {"record", "window"}
-        and not name.startswith(("lead_", "episode_lead_"))
-    ]
-    result = result[[*wanted, *per_lead]].compute()
-    if "lead" not in result.dims:
-        expanded = {name: result[name].expand_dims("lead") for name in per_lead}
-        result = result.drop_vars("lead").assign(expanded)
-    if "record" not in result.dims:
-        result = result.expand_dims("record")
-    result = _unmasked(result.transpose("record", "window", "lead"))
-    largest = np.fmax.reduce(result["lead_amplitude"].values, axis=2, initial=np.nan)
-    if not np.array_equal(largest, result["amplitude"], equal_nan=True):
-        raise UsageError(f"This result lacks leads that its amplitudes come from. {_WHOLE}")
-    return result
-
-
-def _unmasked(result: xr.Dataset) -> xr.Dataset:
-    """With the integers and flags that `concat` and `where` made floats, and padding for NaN."""
-    if result["n_beats"].isnull().any():
-        result = result.isel(record=result["n_beats"].notnull().values)
-    declared = WINDOW_VARIABLES | RECORD_VARIABLES
-    return result.assign(
-        {
-            name: array.fillna(declared[name].fill).astype(declared[name].dtype)
-            for name, array in variables_of(result).items()
-            if name in declared and array.dtype.kind != np.dtype(declared[name].dtype).kind
-        }
-    )
 
 
 def _own_columns(
@@ -280,41 +215,6 @@ def _own_columns(
 
 def _column_name(name: str, variable: xr.Variable) -> str:
     return name.removeprefix("record_") + _UNIT_SUFFIXES.get(variable.attrs.get("units", ""), "")
-
-
-def each_record(result: xr.Dataset) -> Iterator[Record]:
-    """The records of a `loaded` result, with each window's largest `lead` or its episode's."""
-    if (
-        np.sum(result["status"].values == WindowStatus.OK, 1) != result["n_judged_windows"].values
-    ).any():
-        raise UsageError(f"This result lacks windows that its verdicts rest on. {_WHOLE}")
-    variables = {name: v for name, v in variables_of(result).items() if "record" in v.dims}
-    variables["record"] = result["record"].variable
-    values = {name: v.transpose("record", ...).values for name, v in variables.items()}
-    leads, windows = result["lead"].values, result["window"].values
-    for index in range(result.sizes["record"]):
-        real = slice(first_real(values["status"][index]), None)
-        record = {
-            name: values[name][(index, real) if "window" in variable.dims else index]
-            for name, variable in variables.items()
-        }
-        in_leads = record["lead_amplitude"]
-        if _IN_LEADS[0] in record:
-            of_episode = np.abs(record[_IN_LEADS[0]])
-            in_leads = np.where(record["episode_peak"][:, None], of_episode, in_leads)
-        lead = _largest_leads(in_leads, leads)
-        n_windows = np.sum(record["status"] != WindowStatus.PADDING)
-        yield record | {
-            "window": windows[real],
-            "lead": lead,
-            "n_windows": n_windows,
-        }
-
-
-def _largest_leads(lead_amplitude: Array, leads: Array) -> Array:
-    """For (window, lead) amplitudes, the name of the largest lead, or None."""
-    ranked = np.column_stack([np.full(len(lead_amplitude), -1), lead_amplitude])
-    return np.asarray(np.array([None, *leads.tolist()], object)[np.nanargmax(ranked, axis=1)])
 
 
 def _record_row(record: Record, attrs: dict[Any, Any]) -> dict[str, Any]:
