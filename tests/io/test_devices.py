@@ -186,6 +186,5 @@ def test_ishne_marks(tmp_path):
     found = read_marks(record, "ann")
     assert found.time_s.tolist() == [1, 2.6, 3.4]
     assert found.beat_type.tolist() == [BeatType.NORMAL, BeatType.ABNORMAL, BeatType.PREMATURE]
-    record.with_suffix(".ann").write_bytes(head + marks + b"!\0\0\0")
-    with pytest.raises(RecordError, match="time-out"):
-        read_marks(record, "ann")
+    record.with_suffix(".ann").write_bytes(head + marks + b"!\0\xff\xff" + b"N\0\xd7\0")
+    assert read_marks(record, "ann").time_s.tolist() == [1, 2.6, 3.4, 3.4 + (65535 + 215) / FS]

@@ -78,11 +78,7 @@ def read_marks(path: Path) -> Marks:
     types = _BEAT_TYPES[marks["label"]]
     if fs <= 0 or not types.any():
         raise RecordError(f"The ISHNE file {path.name} has no rate, or marks no beats; {remedy}.")
-    if np.any(marks["label"] == ord("!")):
-        raise RecordError(
-            f"The ISHNE marks in {path.name} have a time-out, after which their times are "
-            f"unknown; {remedy}."
-        )
+    # A time-out, `!`, is no beat. It bridges a step that is too long for 16 bits.
     ticks = int.from_bytes(content[first : first + 4], "little") + marks["step"].cumsum(dtype=int)
     time_s, distinct = np.unique(ticks[types > 0] / fs, return_index=True)
     return Marks(time_s, types[types > 0][distinct])
