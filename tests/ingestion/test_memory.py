@@ -16,6 +16,9 @@ def test_xarray_opens_a_recording(database):
     expected = twaxr.read(database / "plain.hea", leads="V5")
     with xr.open_dataset(database / "plain.hea", engine="twaxr", leads="V5") as ds:
         xr.testing.assert_identical(ds, expected)
+    for option in ("decode_times", "decode_cf", "mask_and_scale"):
+        with xr.open_dataset(database / "plain.hea", leads="V5", **{option: False}) as ds:
+            xr.testing.assert_identical(ds, expected)
     guessed = xr.open_dataset(
         database / "plain.hea", chunks={"beat": 50}, drop_variables="rejection"
     )

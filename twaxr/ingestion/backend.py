@@ -7,6 +7,12 @@ from typing import Any
 import xarray as xr
 from xarray.backends import BackendEntrypoint
 
+# xarray hands these to every backend. Beats hold nothing that is still to be decoded.
+_DECODERS = {
+    *("mask_and_scale", "decode_times", "decode_timedelta"),
+    *("use_cftime", "concat_characters", "decode_coords"),
+}
+
 
 class Backend(BackendEntrypoint):
     """`twaxr.read`, with its keywords."""
@@ -24,6 +30,7 @@ class Backend(BackendEntrypoint):
         """The beats, in memory."""
         from twaxr.ingestion.memory import read
 
+        options = {name: value for name, value in options.items() if name not in _DECODERS}
         ds = read(filename_or_obj, **options).drop_vars(drop_variables or (), errors="ignore")
         ds.set_close(lambda: None)
         return ds
