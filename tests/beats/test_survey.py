@@ -72,3 +72,13 @@ def test_the_phase_holds_across_a_gap(n_lost, method):
     signal[round(250 * (times_s[64] - 0.2)) : round(250 * (times_s[64 + n_lost] - 0.3))] = np.nan
     result = getattr(beats_of(simulation, signal).twa, method)().compute()
     assert result.amplitude.min() == pytest.approx(50, rel=0.15)
+
+
+@pytest.mark.parametrize("size_mv", [15, 40, 70])
+def test_amplified_beats_point_to_the_unit(size_mv):
+    signal = CASE.signal() * 1000 * size_mv / np.ptp(replace(CASE, wander_uv=0).signal())
+    if size_mv < 50:
+        assert "mV; check its unit and gain" in beats_of(CASE, signal).notes.item()
+    else:
+        with pytest.raises(twaxr.UsageError, match="correct the unit or the gain"):
+            beats_of(CASE, signal)

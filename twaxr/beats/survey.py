@@ -9,7 +9,8 @@ from twaxr.model.errors import RecordError
 from twaxr.model.schema import Array, BeatType, Rejection
 
 # Of a typical beat in the largest lead, from its lowest to its highest value.
-_LARGEST_UV = 100_000
+_LARGEST_UV = 50_000  # physiology: an electrode on the heart itself may reach this
+_LARGE_UV = 10_000  # physiology: a hypertrophied heart, from the chest
 _SMALLEST_UV = 100
 _WORTH_A_NOTE = 0.25  # of the normal beats
 _FAULTS = {
@@ -67,6 +68,8 @@ class Survey:
             )
         if self._n_abnormal > 2 * self._n_beats:
             notes.append("Few of its beats have a common shape; it may be noise, or no ECG.")
+        if self._size_uv() > _LARGE_UV:
+            notes.append(f"Its beats are {self._size_uv() / 1000:.3g} mV; check its unit and gain.")
         if self._size_uv() < _SMALLEST_UV:
             notes.append(f"Its beats are only {self._size_uv():.3g} uV; check its unit and gain.")
         return notes
