@@ -269,3 +269,8 @@ def test_twaxrs_own_tables_are_no_recordings(analysed):
 def test_a_row_of_units_may_say_volts(saved):
     rows = "".join(f"{i / 250},{a / 1e6},{b / 1e6}\n" for i, (a, b) in enumerate(SIGNAL))
     assert_allclose(whole(saved("time,II,V5\ns,V,V\n" + rows)), SIGNAL, atol=1e-2)
+
+
+def test_months_of_gap_in_seconds_of_signal_are_refused(saved):
+    with pytest.raises(RecordError, match=r"gaps of 99 days.*clock jumped"):
+        opened(saved(HEADING + timed(lambda i: i / 250 + 99 * 86400 * (i >= 500))))

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from twaxr.io.glimpses import ENVELOPE_POINTS, GLIMPSE_S, envelopes, glimpses
+from twaxr.beats.detect import REFRACTORY_S
+from twaxr.beats.one_heart import require_one_heart
+from twaxr.io.glimpses import ENVELOPE_POINTS, GLIMPSE_S, Glimpses
+from twaxr.io.hearts import Rhythm, hearts
 from twaxr.io.limits import MIN_FS_HZ
 from twaxr.io.recording import Marks, Recording
 from twaxr.model.errors import RecordError
@@ -21,21 +24,28 @@ _AS_HIGH = 0.7  # a QRS and its T wave reach half of what whole beats do
 
 
 def time_scale(recording: Recording, marks: Marks | None, of_species: float) -> tuple[float, str]:
-    """That of the species, or more if the heart is fast even for it; and a note, if so."""
+    """That of the species, or more if the heart is fast even for it; and a note, if so.
+
+    Raises a `RecordError` unless the recording is the ECG of one heart of that species.
+    """
     if recording.fs < MIN_FS_HZ * of_species:
         raise RecordError(
             f"Its sampling rate is {recording.fs:g} Hz, and this species needs "
             f"{MIN_FS_HZ * of_species:g} Hz; export it at a higher rate, or correct --species."
         )
     marked = marks is not None and len(marks.time_s) > 2
-    rr_s = np.diff(marks.time_s) if marks and marked else _intervals_s(recording, of_species)
+    rhythms = hearts(seen := Glimpses.of(recording, of_species))
+    rr_s = np.diff(marks.time_s) if marks and marked else _intervals_s(seen, rhythms) / of_species
     rate_bpm = 60 / np.median(rr_s) if len(rr_s) else np.nan
     slowed_bpm = rate_bpm / of_species
     if slowed_bpm > _POSSIBLE[1] or (slowed_bpm < _POSSIBLE[0] and of_species > 1):
         raise RecordError(
             f"Its heart rate is about {rate_bpm:.0f} bpm, which does not fit its species; give "
             f"--species ({', '.join(TIME_SCALES)}), or correct the sampling rate."
+            + " If a channel is no ECG, choose the others with --lead."
+            * (len(rhythms) > 1)
         )
+    require_one_heart(seen, rhythms, recording.leads, of_species)
     if not slowed_bpm > _FASTEST:
         return of_species, ""
     scale = min(of_species * np.ceil(slowed_bpm / _AIM), recording.fs / MIN_FS_HZ)
@@ -45,15 +55,18 @@ def time_scale(recording: Recording, marks: Marks | None, of_species: float) -> 
     return float(scale), note
 
 
-def _intervals_s(recording: Recording, scale: float) -> Array:
+def _intervals_s(seen: Glimpses, rhythms: dict[int, Rhythm]) -> Array:
     """The period of each glimpse, whatever the shape of its beats; none unless half have one."""
-    power = envelopes(glimpses(recording, scale)) ** 2
+    # Beats that the detector cannot tell apart count even if they are uneven, or in one lead only.
+    if crowded := [own.rr_s for own in rhythms.values() if own.rr_s < REFRACTORY_S]:
+        return np.array(crowded)
+    power = seen.envelope**2
     joint = np.sqrt((power / (power.mean(axis=2, keepdims=True) + 1e-12)).sum(axis=1))
     joint = joint[np.ptp(joint, axis=1) > 0]
     spectra = np.fft.rfft(joint - joint.mean(axis=1, keepdims=True), 2 * ENVELOPE_POINTS)
     lagged = np.fft.irfft(np.abs(spectra) ** 2)[:, :ENVELOPE_POINTS] / (GLIMPSE_S - _LAG_S)
     found = [rr_s for own in lagged if (rr_s := _period_s(own / own[0]))]
-    return np.divide(found if 2 * len(found) >= len(joint) else [], scale)
+    return np.array(found if 2 * len(found) >= len(joint) else [])
 
 
 def _period_s(correlation: Array) -> float | None:

@@ -59,7 +59,8 @@ def from_array(
     try:
         scale, remark = time_scale(recording, marks, scale_of(species))
     except RecordError as error:
-        raise UsageError(str(error).replace("--species", "species")) from None
+        words = str(error).replace("--species", "species").replace("with --lead", "as the signal")
+        raise UsageError(words) from None
     try:
         found = stream_beats(recording, marks, baseline, None, scale, survey.interfered)
         blocks = list(survey.watch(found))

@@ -5,20 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from twaxr.io.channels import NoLeadError, listed
-from twaxr.io.glimpses import ENVELOPE_POINTS, GLIMPSE_S, envelopes, glimpses
+from twaxr.io.glimpses import ENVELOPE_POINTS, GLIMPSE_S, Glimpses
+from twaxr.io.hearts import LEAST_SHARPNESS, hearts
 from twaxr.io.recording import Recording, Request
 from twaxr.io.units import microvolts_per
 from twaxr.model.schema import Array
 
-_PLAUSIBLE_UV = 10, 20_000  # of a QRS's envelope, which is about a third of its height
+_PLAUSIBLE_UV = 10, 15_000  # of a QRS's envelope, which is about a third of its height
 _SMOOTHED_S = 0.06
 _PEAK = 0.98  # a quantile that lies in the QRS complexes even at 30 bpm
 _LEAST_CONTRAST = 2.5  # of that over the median; noise has 1.8
 _CLEAN_CONTRAST = 8
 _IN_STEP = 0.5  # a correlation of envelopes; four standard errors of chance
 _OFTEN = 0.25  # of the glimpses
-_PULSE_BAND_HZ = 1, 8
-_LEAST_SHARPNESS = 0.04  # the QRS band's share of the two
 _STEPS = 4  # a packet's number rises, stays, or wraps from either; a pin has fewer
 
 
@@ -28,38 +27,64 @@ def vetted(recording: Recording, request: Request) -> Recording:
     contested = given_uv and len(recording.stated_uv) == 1 and given_uv != recording.stated_uv[0]
     if not (contested or recording.doubtful):
         return recording
-    if not len(seen := glimpses(recording, request.time_scale)):
+    if not len((seen := Glimpses.of(recording, request.time_scale)).samples):
         return recording
+    kept = np.ones(len(recording.leads), bool)
     if recording.doubtful:
-        kept = _leads_among(seen, np.isin(recording.leads, recording.doubtful))
-        recording, seen = _only(recording, kept), seen[:, kept]
+        recording, kept = _with_leads_only(recording, seen)
     if contested and given_uv:
-        size_uv = np.quantile(envelopes(seen), _PEAK, axis=2).max(axis=1)
-        recording = _in_unit(recording, float(np.quantile(size_uv, 0.75)), given_uv)
+        size_uv = float(np.quantile(seen.peak[:, kept].max(axis=1), 0.75))
+        recording = _in_unit(recording, size_uv, given_uv)
     return recording
 
 
-def _leads_among(seen: Array, doubtful: Array) -> Array:
-    """A lead has QRS complexes in step with those of the clearest one."""
-    kept = ~(doubtful & _are_digital(seen))
+def _with_leads_only(recording: Recording, seen: Glimpses) -> tuple[Recording, Array]:
+    """A lead has QRS complexes in step with those of the clearest one, or a heart of its own.
+
+    Which of two hearts is meant is not for a reader to choose, unless a name tells.
+    """
+    names, doubtful = np.array(recording.leads), np.isin(recording.leads, recording.doubtful)
+    analogue = ~(doubtful & _are_digital(seen.samples))
+    is_heart = np.isin(np.arange(len(names)), list(hearts(seen))) & analogue
+    kept = analogue & (~doubtful | _are_in_step(seen, analogue, is_heart, doubtful))
+    kept |= is_heart & ~(is_heart & ~doubtful).any()
+    if kept.all():
+        return recording, kept
+    reasons = {"for want of QRS complexes": ~is_heart, "as not in step with the ECG": is_heart}
+    notes = [
+        f"Left out {reason} (see --lead): {listed(names[own & ~kept].tolist())}."
+        for reason, own in reasons.items()
+        if (own & ~kept).any()
+    ]
+    if not kept.any():
+        raise NoLeadError(f"It holds no ECG lead, only counters or pins. {notes[0]}")
+    return replace(
+        recording,
+        leads=tuple(names[kept].tolist()),
+        read=lambda start, stop: recording.read(start, stop)[kept],
+        notes=(*recording.notes, *notes),
+    ), kept
+
+
+def _are_in_step(seen: Glimpses, analogue: Array, is_heart: Array, doubtful: Array) -> Array:
+    """Whether each channel's envelope follows the clearest one's; all do if none is clear."""
     width = round(_SMOOTHED_S / GLIMPSE_S * ENVELOPE_POINTS)
-    sums = np.cumsum(envelopes(seen), axis=2)
+    sums = np.cumsum(seen.envelope, axis=2, dtype=float)
     envelope = (sums[..., width:] - sums[..., :-width]) / width
     floor, peak = np.quantile(envelope, [0.5, _PEAK], axis=2)
     contrast = np.minimum(peak / (floor + 1e-9), _CLEAN_CONTRAST)
-    sharpness = peak / (peak + envelopes(seen, _PULSE_BAND_HZ).max(axis=2) + 1e-9)
-    sharp = sharpness > _LEAST_SHARPNESS  # a pulse wave stands out as well, but is blunt
-    peaked = (contrast > _LEAST_CONTRAST) & sharp & kept
-    clarity = (peaked * contrast * sharpness).sum(axis=0) * (peaked.mean(axis=0) >= _OFTEN)
+    sharp = seen.sharpness > LEAST_SHARPNESS  # a pulse wave stands out as well, but is blunt
+    peaked = ((contrast > _LEAST_CONTRAST) | is_heart) & sharp & analogue
+    clarity = np.where(peaked, contrast * seen.sharpness / (1 + seen.sharpness), 0).sum(axis=0)
+    clarity *= peaked.mean(axis=0) >= _OFTEN
     if not clarity.any():
-        return np.asarray(kept)
-    clearest = np.lexsort([clarity, ~doubtful & (clarity > 0)])[-1]
+        return analogue
+    clearest = np.lexsort([clarity, is_heart, ~doubtful & (clarity > 0), clarity > 0])[-1]
     shapes = np.minimum(envelope, peak[..., None])[peaked[:, clearest]]
     shapes -= shapes.mean(axis=2, keepdims=True)
     shapes /= np.linalg.norm(shapes, axis=2, keepdims=True) + 1e-12
     in_step = np.einsum("glt,gt->gl", shapes, shapes[:, clearest]) > _IN_STEP
-    in_step &= sharp[peaked[:, clearest]]
-    return np.asarray(kept & (~doubtful | (in_step.mean(axis=0) >= _OFTEN)))
+    return np.asarray((in_step & sharp[peaked[:, clearest]]).mean(axis=0) >= _OFTEN)
 
 
 def _are_digital(seen: Array) -> Array:
@@ -71,21 +96,6 @@ def _are_digital(seen: Array) -> Array:
             _, counts = np.unique(np.round(1000 * steps / np.abs(steps).max()), return_counts=True)
             digital[lead] = np.sort(counts)[-_STEPS:].sum() > 0.995 * steps.size
     return digital
-
-
-def _only(recording: Recording, kept: Array) -> Recording:
-    if kept.all():
-        return recording
-    names = np.array(recording.leads)
-    note = f"Left out for want of QRS complexes (see --lead): {listed(names[~kept].tolist())}."
-    if not kept.any():
-        raise NoLeadError(f"It holds no ECG lead, only counters or pins. {note}")
-    return replace(
-        recording,
-        leads=tuple(names[kept].tolist()),
-        read=lambda start, stop: recording.read(start, stop)[kept],
-        notes=(*recording.notes, note),
-    )
 
 
 def _in_unit(recording: Recording, size_uv: float, given_uv: float) -> Recording:

@@ -4,10 +4,12 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from twaxr.io import limits
 from twaxr.io.recording import Recording
 from twaxr.model.schema import Array
 
@@ -42,7 +44,10 @@ def joined(parts: Sequence[tuple[float, Recording]], duration_s: float) -> Recor
                 out[rows, begin - start : end - start] = piece.read(begin - first, end - first)
         return out
 
-    return Recording(fs, round(duration_s * fs), read=read, **merged)
+    whole = Recording(fs, round(duration_s * fs), read=read, runs=_runs(firsts, ends), **merged)
+    signal_s = sum(stop - first for first, stop in whole.runs) / fs
+    limits.require_short_gaps(duration_s - signal_s, signal_s)
+    return whole
 
 
 def with_gaps(whole: Recording, runs: Sequence[tuple[float, int]]) -> Recording:
@@ -57,6 +62,12 @@ def with_gaps(whole: Recording, runs: Sequence[tuple[float, int]]) -> Recording:
     spread = joined(parts, parts[-1][0] + parts[-1][1].duration_s)
     note = f"It has {len(runs) - 1} gap(s), of {spread.duration_s - whole.duration_s:.3g} s in all."
     return replace(spread, notes=(*whole.notes, note))
+
+
+def _runs(firsts: list[int], ends: list[int]) -> tuple[tuple[int, int], ...]:
+    after_gaps = [n for n in range(1, len(firsts)) if firsts[n] > ends[n - 1]]
+    bounds = pairwise([0, *after_gaps, len(firsts)])
+    return tuple((firsts[first], ends[stop - 1]) for first, stop in bounds)
 
 
 def _shifted(whole: Recording, first: int, start: int, stop: int) -> Array:

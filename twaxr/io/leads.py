@@ -29,7 +29,7 @@ def _words(names: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![a-z])({'|'.join(names.split())})(?![a-z])")
 
 
-_ECG = _words(r"e[ck]g[a-z]?")
+_ECG = _words(r"[afm]?e[ck]g[a-z]?")  # abdominal, fetal and maternal too
 _BIOPOTENTIAL = _words(
     r"eeg \w?eog \w?emg chin legs? loc roc fp[12z] [fcpo]z f[3478] o[12] [ce]\d[-:_]?[am][12]"
 )
@@ -38,6 +38,7 @@ _OTHER = _words(
     r"nasal therm\w* thor\w* abd[a-z]* effort snor\w* sound pcg mic temp\w* eda gsr acc\w* gyr\w* "
     r"position activity light battery hr bpm heart rate peaks? phase onsets? offsets? other rr "
     r"status trig\w* mark\w* events? annotations? labels? class quality id scg bcg icg imp\w* "
+    r"breath\w* uc toco\w* uter\w* ehg fhr "
     # Catheters and implanted leads, whose electrograms keep step with the QRS.
     r"i?egm electrogram cath\w* hra hbe his[dmp]? rv[a-z]{0,2} lv abl[dp]? map[dp]? lasso halo "
     r"cs[\s_]?(\d+[-,]\d+|[dmp]|prox\w*|dist\w*) coil"

@@ -1,6 +1,7 @@
 """What a recording may claim. A claim beyond these is refused before anything is allocated."""
 
 from twaxr.model.errors import RecordError
+from twaxr.model.schema import DAY_S
 
 # Below this the QRS is aliased, and beats cannot be aligned.
 MIN_FS_HZ = 80
@@ -9,6 +10,8 @@ MAX_LEADS = 256
 MAX_CHANNELS = 1024  # of any kind
 MAX_DAYS = 100
 MAX_GAPS = 100_000
+# A gap keeps the places of the beats that it hides, so it costs time and space as signal does.
+MAX_GAP_DAYS, _GAPS_PER_SIGNAL = 7, 10
 MAX_HEADER_BYTES = 4_000_000
 MAX_LOADED_BYTES = 2_000_000_000  # of a format that its library reads whole
 MAX_UNPACKED_BYTES = 100_000_000_000
@@ -31,6 +34,15 @@ def require_at_most(what: str, claimed: float, limit: int) -> None:
         raise RecordError(
             f"It has {claimed:.0f} {what}, and twaxr reads up to {limit}; "
             "if that is no fault in the file, split it."
+        )
+
+
+def require_short_gaps(gaps_s: float, signal_s: float) -> None:
+    """Raise a `RecordError` if a recording is long, and hardly anything but gaps."""
+    if gaps_s > max(MAX_GAP_DAYS * DAY_S, _GAPS_PER_SIGNAL * signal_s):
+        raise RecordError(
+            f"It has gaps of {gaps_s / DAY_S:.3g} days in {signal_s / 60:.1f} minutes of signal; "
+            "correct its times if a clock jumped, or save each part as a file of its own."
         )
 
 

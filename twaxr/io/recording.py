@@ -74,6 +74,7 @@ class Recording:
     stated_uv: tuple[float, ...] = ()  # the units that the file states
     n_sketched: int | None = None  # the samples that can be read, if not all
     clock_start_s: float = nan  # the time of day at its first sample
+    runs: tuple[tuple[int, int], ...] = ()  # the first sample and the stop of each, if it has gaps
 
     def __post_init__(self) -> None:
         limits.require_rate(self.fs)
