@@ -18,16 +18,20 @@ from twaxr.model.errors import UsageError as UsageError
 # load on first use, and the accessor registers whenever xarray is imported, before or after this.
 _PACKAGES = "evaluation", "plot", "simulation"
 _HOMES = {  # of all but the methods
+    "alternation": "blocks.alternation",
     "analyze": "jobs.analysis",
+    "beat_spectrum": "blocks.spectrum",
     "between": "model.selection",
     "by_heart_rate": "verdicts.trends",
     "by_time_of_day": "verdicts.trends",
+    "features": "blocks.features",
     "fetch": "io.physionet.cache",
     "from_array": "ingestion.arrays",
     "from_beats": "ingestion.aligned",
+    "in_windows": "blocks.windows",
     "ingest": "ingestion.files",
     "kl_basis": "windows.kl",
-    "kl_series": "windows.kl",
+    "kl_series": "blocks.beats",
     "method": "methods.registry",  # which declares twaxr's own first
     "mix": "projections.mix",
     "open_store": "store.read",
@@ -47,6 +51,11 @@ if TYPE_CHECKING:
     from twaxr import evaluation as evaluation
     from twaxr import plot as plot
     from twaxr import simulation as simulation
+    from twaxr.blocks.alternation import alternation as alternation
+    from twaxr.blocks.beats import kl_series as kl_series
+    from twaxr.blocks.features import features as features
+    from twaxr.blocks.spectrum import beat_spectrum as beat_spectrum
+    from twaxr.blocks.windows import in_windows as in_windows
     from twaxr.ingestion.aligned import from_beats as from_beats
     from twaxr.ingestion.arrays import from_array as from_array
     from twaxr.ingestion.files import ingest as ingest
@@ -70,7 +79,6 @@ if TYPE_CHECKING:
     from twaxr.verdicts.trends import by_time_of_day as by_time_of_day
     from twaxr.verdicts.trends import trend as trend
     from twaxr.windows.kl import kl_basis as kl_basis
-    from twaxr.windows.kl import kl_series as kl_series
 else:
 
     def __getattr__(name: str) -> Any:

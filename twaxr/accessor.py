@@ -3,12 +3,17 @@
 from collections.abc import Callable
 from functools import wraps
 from types import MethodType
-from typing import TYPE_CHECKING, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 import xarray as xr
 
 from twaxr import plot
+from twaxr.blocks.alternation import alternation
+from twaxr.blocks.beats import kl_series
+from twaxr.blocks.features import features
+from twaxr.blocks.spectrum import beat_spectrum
+from twaxr.blocks.windows import in_windows
 from twaxr.ingestion.aligned import as_beats
 from twaxr.methods.registry import METHODS, known_methods
 from twaxr.model.selection import between, trim
@@ -18,7 +23,7 @@ from twaxr.projections.project import project
 from twaxr.verdicts.decisions import reviewed
 from twaxr.verdicts.tables import episodes_table, leads_table, records_table, windows_table
 from twaxr.verdicts.trends import by_heart_rate, by_time_of_day, trend
-from twaxr.windows.kl import kl_basis, kl_series
+from twaxr.windows.kl import kl_basis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +40,18 @@ def _bound(
     @wraps(function)
     def method(self: "_Holder", /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
         return function(self._ds, *args, **kwargs)
+
+    return method
+
+
+def _as_given(
+    function: Callable[Concatenate[Any, Options], Result],
+) -> Callable[Concatenate["_Holder", Options], Result]:
+    """The same for a function that has its own use for a DataArray."""
+
+    @wraps(function)
+    def method(self: "_Holder", /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
+        return function(self._given, *args, **kwargs)
 
     return method
 
@@ -92,7 +109,11 @@ class TwaAccessor(_Holder):
 
     between = _bound(between)
     trim = _bound(trim)
-    mix = _bound(mix)
+    mix = _as_given(mix)
+    features = _bound(features)
+    in_windows = _bound(in_windows)
+    alternation = _as_given(alternation)
+    beat_spectrum = _as_given(beat_spectrum)
     project = _bound(project)
     kl_basis = _bound(kl_basis)
     kl_series = _bound(kl_series)

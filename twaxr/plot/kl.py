@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from twaxr.blocks import beats
 from twaxr.model.errors import UsageError
 from twaxr.output.views import COLOURS
 from twaxr.plot.shared import (
@@ -46,7 +47,9 @@ def kl_series(
     """
     require(ds, ["ecg", "usable"], "beats")
     ds = one_lead(ds := one_record(ds), ds["usable"])
-    series = kl.kl_series(ds, basis=basis, n_components=n_components).transpose("component", "beat")
+    series = beats.kl_series(ds, basis=basis, n_components=n_components).transpose(
+        "component", "beat"
+    )
     time_s, ax = ds["time"].values, axes(ax, (10, 1 + 1.3 * n_components))
     unit, unit_s = time_unit(np.fmax.reduce(time_s, initial=0))
     rows = panels(ax, n_components)

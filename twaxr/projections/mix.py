@@ -1,10 +1,11 @@
 """Mixing the leads of beats with given weights."""
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import xarray as xr
 
+from twaxr.ingestion.aligned import as_beats
 from twaxr.model.dataset import require_beats
 from twaxr.model.errors import UsageError
 from twaxr.model.history import noted
@@ -14,7 +15,11 @@ from twaxr.model.selection import for_records
 _PER_LEAD = {n: v for n, v in (BEAT_VARIABLES | CATALOGUE_VARIABLES).items() if "lead" in v.dims}
 
 
-def mix(ds: xr.Dataset, weights: xr.DataArray) -> xr.Dataset:
+@overload
+def mix(ds: xr.Dataset, weights: xr.DataArray) -> xr.Dataset: ...
+@overload
+def mix(ds: xr.DataArray, weights: xr.DataArray) -> Any: ...
+def mix(ds: xr.Dataset | xr.DataArray, weights: xr.DataArray) -> xr.Dataset | xr.DataArray:
     """Replace the leads by weighted sums of them, lazily.
 
     Weights that were fitted to the same beats flatter a p-value, since they have already found the
@@ -22,23 +27,28 @@ def mix(ds: xr.Dataset, weights: xr.DataArray) -> xr.Dataset:
 
     Parameters
     ----------
-    ds : xarray.Dataset
-        Beats, as from `read` or `open_store`.
+    ds : xarray.Dataset or xarray.DataArray
+        Beats, as from `read` or `open_store`; or their windows, from `in_windows`.
     weights : xarray.DataArray
         Over lead and component, and perhaps record: your own, or from `vector_weights` or
         ``project(..., window=None)``. A lead that it leaves out, or gives 0 or NaN, is not used.
+        For windows they may be over window too, as `project` fits them.
 
     Returns
     -------
-    xarray.Dataset
-        Beats whose leads are the components, in their order and with their labels. A beat is
-        usable in a component where it is usable in every lead that has a weight there.
+    xarray.Dataset or xarray.DataArray
+        Beats or windows whose leads are the components, in their order and with their labels. A
+        beat is usable in a component where it is usable in every lead that has a weight there.
 
     Examples
     --------
     >>> ds.twa.mix(twaxr.vector_weights("kors")).twa.gls()  # doctest: +SKIP
+    >>> fit = ds.twa.project("pica", window=32)  # doctest: +SKIP
+    >>> ds.twa.in_windows(window=32).twa.mix(fit.weights)  # doctest: +SKIP
     """
-    require_beats(ds)
+    if isinstance(ds, xr.DataArray) and "window" in ds.dims:
+        return _mix_windows(ds, weights)
+    require_beats(ds := as_beats(ds))
     if "lead" not in ds.dims:
         per_lead = [name for name in _PER_LEAD if name in ds]
         ds = ds.drop_vars([*per_lead, "lead"]).assign(
@@ -65,17 +75,38 @@ def mix(ds: xr.Dataset, weights: xr.DataArray) -> xr.Dataset:
     return noted(rest, "mix", f"the leads {leads} were mixed into {components} with weights{own}")
 
 
-def _checked(weights: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
+def _mix_windows(beats: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
+    if "lead" not in beats.coords or "record" not in beats.coords:
+        raise UsageError("These windows lack the labels lead and record; see twaxr.in_windows.")
+    beats = beats if "lead" in beats.dims else beats.expand_dims("lead", -1)
+    if "window" in getattr(weights, "dims", ()):
+        length = weights.attrs.get("window", beats.sizes.get("beat"))
+        has_all = beats["window"].isin(weights["window"]).all()
+        if not has_all or length != beats.sizes.get("beat", length):
+            raise UsageError(
+                "weights were fitted to other windows than these; give project and in_windows the "
+                "same beats, window and step."
+            )
+        weights = weights.sel(window=beats["window"].values)
+    weights = _checked(weights, beats.coords.to_dataset(), "window")
+    mixed = _mixed("ecg", beats.sel(lead=weights["lead"].values).variable, weights.variable)
+    labels = {str(name): own for name, own in beats.coords.items() if "lead" not in own.dims}
+    components = coordinates(lead=weights["component"].values)
+    return xr.DataArray(mixed.transpose(*beats.dims), labels | components, name=beats.name)
+
+
+def _checked(weights: xr.DataArray, ds: xr.Dataset, *further: str) -> xr.DataArray:
     """With 0 for NaN, the records of `ds`, and only the leads that may count."""
     if not isinstance(weights, xr.DataArray) or weights.dtype.kind not in "biuf":
         raise UsageError(
             "weights must be a DataArray of numbers over lead and component; "
             "of a projection's result, give its .weights."
         )
-    if "lead" not in weights.indexes or not set(weights.dims) <= {"lead", "component", "record"}:
+    if "lead" not in weights.indexes or {*weights.dims} - {"lead", "component", "record", *further}:
         raise UsageError(
             f"weights is over ({', '.join(map(str, weights.dims))}), but must be over named leads, "
-            "component and perhaps record; select from the others, or fit with window=None."
+            "component and perhaps record; select from the others, or fit with window=None. "
+            "Weights over window mix what in_windows gives."
         )
     if "component" not in weights.dims:
         weights = weights.expand_dims("component")

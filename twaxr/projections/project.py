@@ -15,7 +15,7 @@ from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.records import with_reduction
 from twaxr.windows.segment import Segment, SegmentOption
 from twaxr.windows.sliding import Values, map_windows
-from twaxr.windows.st_t import SLOWEST_RR_S, require_duration
+from twaxr.windows.st_t import require_duration
 from twaxr.windows.stack import Stack
 
 MIN_WINDOW = 16
@@ -56,7 +56,8 @@ def project(
         The criterion; see docs/projections.md.
     window : int or None, default 32
         Beats per window, at least 16. With None there is one fit to all of a record's beats, and
-        no dimension `window`; such `weights` are what `mix` takes.
+        no dimension `window`; `mix` applies such `weights` to beats, and the others to the
+        windows of `in_windows`.
     step : int, optional
         Beats from one window to the next. By default half of `window`.
     st_t_ms : float, default 350
@@ -97,6 +98,7 @@ def project(
     given = ", ".join(f"{name} = {value}" for name, value in options.items() if value is not None)
     steps = [f"segment = {segment}", *selections(result.attrs)]
     result["weights"].attrs["source"] = f"project with {projection} ({given}, {'; '.join(steps)})"
+    result["weights"].attrs |= {"window": window} if window else {}
     return like_input(result, ds)
 
 
@@ -123,9 +125,7 @@ def _fit_records(
     beats: xr.Dataset, segment: Segment, projection: str, st_t_ms: float, min_usable: float
 ) -> xr.Dataset:
     """Each chunk is thinned where it lies, so that a whole record fits into one task."""
-    rr_s = np.array([0, SLOWEST_RR_S])
-    first, count = segment.span(rr_s, rr_s, st_t_ms)
-    kept = np.arange(first.min(), np.max(first + count), thinning(segment))
+    kept = segment.reach(st_t_ms)[:: thinning(segment)]
     layout = Layout(1, 1, segment=segment)
     result = map_windows(partial(_thin, kept), beats, layout, _OF_BEAT, {"kept": kept})
     leads = tuple(map(str, beats["lead"].values))

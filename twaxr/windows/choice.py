@@ -24,7 +24,7 @@ def have_enough(good: Array, starts: Array, stops: Array, needed: Array | float)
     """Per (window, lead), whether `needed` beats are `good`, and neither parity is scarce."""
     second = np.arange(good.shape[1]) % 2 == 1
     counts = np.array([count_between(good & own, starts, stops) for own in (~second, second)])
-    return _suffice(counts, np.reshape(needed, (-1, 1)))
+    return suffice(counts, np.reshape(needed, (-1, 1)))
 
 
 def in_long_runs(good: Array, length: int) -> Array:
@@ -60,10 +60,11 @@ def choose_leads(good: Array, starts: Array, stops: Array, needed: Array) -> Arr
         kept[short] = leads = counts > fewest  # leads that are bad alike go together
         shared = np.all(own | ~leads[..., None], axis=1)
         parities = np.array([shared[:, parity::2].sum(axis=1) for parity in (0, 1)])
-        again = leads.any(axis=1) & ~_suffice(parities, needed[short])
+        again = leads.any(axis=1) & ~suffice(parities, needed[short])
         short, own, counts = short[again], own[again], counts[again]
     return kept
 
 
-def _suffice(parities: Array, needed: Array) -> Array:
+def suffice(parities: Array, needed: Array) -> Array:
+    """Whether the counts of the two parities, along the first axis, are enough."""
     return np.asarray((parities.sum(axis=0) >= needed) & (parities.min(axis=0) >= _SCARCE * needed))

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from twaxr.model.dataset import like_input, standardise
+from twaxr.model.dataset import standardise
 from twaxr.model.errors import UsageError, require_count
 from twaxr.model.schema import SAMPLE_MS, Array, Variable, coordinates
 
@@ -19,7 +19,6 @@ ONSET_MS = 80
 MAX_COMPONENTS = 16
 BASIS = Variable(("component", "sample"), "float64", np.nan, "KL basis function", "1")
 
-_SERIES = Variable(("record", "lead", "beat", "component"), "float32", np.nan, "KL series", "uV")
 _FADE_MS = 32  # a sharp end would let a sample jump in and out as RR varies
 
 
@@ -44,7 +43,8 @@ def kl_basis(ds: xr.Dataset, *, n_components: int = 4) -> xr.DataArray:
         it as `basis`, or save it with ``to_netcdf`` and pass the path.
     """
     require_count("n_components", n_components, 1, MAX_COMPONENTS)
-    ecg, usable, rr_s = _inputs(ds)
+    beats = standardise(ds)
+    ecg, usable, rr_s = beats["ecg"].data, beats["usable"].data == 1, beats["rr"].data
     moments = da.blockwise(
         *(_moments, "rlbst", ecg, "rlbs", usable, "rlb", rr_s, "rb"),
         new_axes={"t": len(SAMPLE_MS)},
@@ -55,37 +55,6 @@ def kl_basis(ds: xr.Dataset, *, n_components: int = 4) -> xr.DataArray:
     functions = moments.map_blocks(_leading, n_components, chunks=chunks, meta=np.empty((0, 0)))
     labels = coordinates(component=np.arange(n_components), sample=SAMPLE_MS)
     return xr.DataArray(BASIS.label(functions), labels, name="basis")
-
-
-def kl_series(ds: xr.Dataset, *, basis: Basis = None, n_components: int = 4) -> xr.DataArray:
-    """Give each beat's ST-T as its coefficients in a KL basis.
-
-    Parameters
-    ----------
-    ds : xarray.Dataset
-        Beats from `open_store`, `ingest` or `from_array`.
-    basis : xarray.DataArray or path, optional
-        From `kl_basis`. By default a fixed basis, of modelled ST-T shapes.
-    n_components : int, default 4
-        The coefficients to give.
-
-    Returns
-    -------
-    xarray.DataArray
-        Lazy, over record, lead, beat and component; NaN for unusable beats.
-    """
-    functions, _ = checked_basis(basis, n_components)
-    ecg, usable, rr_s = _inputs(ds)
-    series = da.blockwise(
-        *(_usable_coefficients, "rlbc", ecg, "rlbs", usable, "rlb", rr_s, "rb", functions, "cs"),
-        concatenate=True,
-        meta=np.empty([0] * 4, np.float32),
-    )
-    labels = {dim: np.atleast_1d(ds[dim]) for dim in ("record", "lead", "beat")}
-    result = xr.Dataset(
-        {"kl": _SERIES.label(series)}, coordinates(**labels, component=np.arange(n_components))
-    )
-    return like_input(result, ds)["kl"]
 
 
 def checked_basis(basis: Basis, n_components: int) -> tuple[da.Array, str]:
@@ -132,20 +101,11 @@ def fixed_basis() -> Array:
     return _leading(moments[0, 0, 0], MAX_COMPONENTS)
 
 
-def _inputs(ds: xr.Dataset) -> tuple[da.Array, da.Array, da.Array]:
-    beats = standardise(ds)
-    return beats["ecg"].data, beats["usable"].data == 1, beats["rr"].data
-
-
 def _complexes(ecg: Array, rr_s: Array) -> Array:
     """Beats zeroed before the ST segment and from the next P wave on."""
     end_ms = np.maximum(1000 * rr_s - 240, 1000 * rr_s * 2 / 3)[..., None]
     gate = np.clip((end_ms - SAMPLE_MS) / _FADE_MS + 0.5, 0, 1) * (SAMPLE_MS >= ONSET_MS)
     return np.asarray(ecg * gate)
-
-
-def _usable_coefficients(ecg: Array, usable: Array, rr_s: Array, basis: Array) -> Array:
-    return np.where(usable[..., None], coefficients(ecg, rr_s[:, None], basis), np.float32("nan"))
 
 
 def _moments(ecg: Array, usable: Array, rr_s: Array) -> Array:

@@ -15,10 +15,10 @@ from twaxr.windows import st_t
 SegmentOption = str | Sequence[float]
 
 _NAMES = ("st_t", "st", "t", "qrs")
-_QRS_MS = 56  # on either side of the fiducial point
+QRS_MS = 56  # on either side of the fiducial point
 _ST_END_MS_AT_60_BPM = 180
 _SHORTEST_MS = 32
-_REACH_MS = SAMPLE_MS[0] + 40, SAMPLE_MS[-1] - 40  # the low-pass voids the rest
+REACH_MS = SAMPLE_MS[0] + 40, SAMPLE_MS[-1] - 40  # the low-pass voids the rest
 _LATEST_ST_T_MS = 400  # what begins later holds little of a T wave
 
 
@@ -36,11 +36,11 @@ class Segment:
         is_pair = isinstance(option, Sequence | np.ndarray) and len(option) == 2
         if is_pair and all(isinstance(ms, Real) for ms in option):
             low, high = map(float, option)
-            if _REACH_MS[0] <= low <= high - _SHORTEST_MS and high <= _REACH_MS[1]:
+            if REACH_MS[0] <= low <= high - _SHORTEST_MS and high <= REACH_MS[1]:
                 return cls((low, high))
         raise UsageError(
             f"segment must be one of {', '.join(_NAMES)}, or two times in ms from the QRS, within "
-            f"{_REACH_MS[0]} to {_REACH_MS[1]} and at least {_SHORTEST_MS} apart; got {option!r}."
+            f"{REACH_MS[0]} to {REACH_MS[1]} and at least {_SHORTEST_MS} apart; got {option!r}."
         )
 
     def require_in(self, ds: xr.Dataset) -> None:
@@ -58,13 +58,13 @@ class Segment:
     @property
     def in_st_t(self) -> bool:
         """Whether its alternation would be that of the ST-T, and the rest of the beat a control."""
-        return self._fixed_ms is None or _QRS_MS <= self._fixed_ms[0] < _LATEST_ST_T_MS
+        return self._fixed_ms is None or QRS_MS <= self._fixed_ms[0] < _LATEST_ST_T_MS
 
     @property
     def has_qrs(self) -> bool:
         """Whether it reaches into the QRS, which a low-pass would flatten."""
         fixed = self._fixed_ms
-        return fixed is not None and fixed[0] < _QRS_MS and fixed[1] > -_QRS_MS
+        return fixed is not None and fixed[0] < QRS_MS and fixed[1] > -QRS_MS
 
     def bounds_ms(self, rr_s: Array) -> tuple[Array, Array]:
         """Its start and end at these intervals; infinite where it ends with the ST-T."""
@@ -105,6 +105,12 @@ class Segment:
         last = st_t.to_position(np.minimum(self.bounds_ms(slowest)[1], SAMPLE_MS[-1]))
         return int(min(np.floor(last) + 1 - first, np.inf if self._fixed_ms else whole))
 
+    def reach(self, st_t_ms: float | None = None) -> Array:
+        """The positions of the samples that it may hold, at any rate."""
+        rr_s = np.array([0, st_t.SLOWEST_RR_S])
+        first, count = self.span(rr_s, rr_s, st_t_ms)
+        return np.arange(first.min(), np.max(first + count))
+
     def smoothed(self, ecg: Array) -> Array:
         """(lead, beat, sample) after the low-pass that suits it."""
         return ecg if self.has_qrs else st_t.low_pass(ecg)
@@ -113,7 +119,7 @@ class Segment:
     def _fixed_ms(self) -> tuple[float, float] | None:
         if isinstance(self.choice, tuple):
             return self.choice
-        return (-_QRS_MS, _QRS_MS) if self.choice == "qrs" else None
+        return (-QRS_MS, QRS_MS) if self.choice == "qrs" else None
 
 
 ST_T = Segment()

@@ -114,6 +114,13 @@ class Stack:
         first, width = np.zeros(len(self), int), values.shape[2]
         return self._cut(values, first, first + width, width)
 
+    def centred(self, ecg: Array) -> Array:
+        """As `take`, less each window's mean beat, and with NaN for the beats that are not used."""
+        beats, n_usable = self.take(ecg), np.maximum(self.usable.sum(axis=2), 1)[..., None, None]
+        beats -= beats.sum(axis=2, keepdims=True, dtype=float) / n_usable
+        beats[~self.usable] = np.nan
+        return beats
+
     def per_lead(self, values: Array) -> Array:
         """Mask (window, lead, ...) values in the leads that are not used."""
         used = self.leads.reshape(*self.leads.shape, *[1] * (values.ndim - 2))

@@ -38,10 +38,7 @@ class Batch:
     @classmethod
     def of(cls, stack: Stack, first: int, count: int) -> "Batch":
         """For that many samples from the `first`."""
-        beats = stack.take(stack.windows.ecg[..., first : first + count])
-        n_usable = np.maximum(stack.usable.sum(axis=2), 1)[..., None, None]
-        beats -= beats.sum(axis=2, keepdims=True, dtype=float) / n_usable
-        beats[~stack.usable] = np.nan
+        beats = stack.centred(stack.windows.ecg[..., first : first + count])
         return cls(stack, beats.transpose(0, 2, 3, 1), first)
 
     def labelled(self, rows: Array, order: Array) -> xr.DataArray:

@@ -5,7 +5,6 @@ from functools import partial
 from numbers import Real
 
 import numpy as np
-from scipy.fft import rfft
 from scipy.special import fdtrc
 
 from twaxr.methods.declaration import method
@@ -15,11 +14,11 @@ from twaxr.methods.spectral.vectors import vector_values, with_derived_vectors
 from twaxr.model.errors import UsageError, require_choice, require_count
 from twaxr.model.schema import Array, per_window
 from twaxr.projections.vectors import FRANK, TRANSFORMS
-from twaxr.runtime.jit import kernel
-from twaxr.windows.averages import beat_noise, median, peak_of
+from twaxr.windows.averages import peak_of
 from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.segment import SegmentOption
 from twaxr.windows.sliding import Values
+from twaxr.windows.spectra import frequencies, periodogram
 from twaxr.windows.st_t import on_grid
 from twaxr.windows.stack import Stack
 
@@ -97,7 +96,7 @@ def spectral(
     require_count("window", window, 16)
     require_choice("vectors", vectors, TRANSFORMS)
     criteria = Criteria(min_v_alt_uv, min_k_score, max_noise_uv, any_lead)
-    frequency = 0.5 - np.arange(window // 2, -1, -1) / window
+    frequency = frequencies(window)
     in_band = _in_band(frequency, noise_band, window)
     step = window // 8 if step is None else step
     return Plan(
@@ -129,12 +128,8 @@ def _detect(in_band: Array, vectors: str, min_usable: float, windows: Windows) -
     if not stack:
         return {"status": stack.status}
     beats, first, count = stack.segment(stack.windows.ecg)
-    _mend(beats.swapaxes(2, 3), stack.usable)
-    _demodulate(beats, stack.sign)
-    fourier = rfft(beats, axis=2, norm="forward")
-    parts = fourier.view(np.float32)
-    power = np.einsum("wlfs,wlfs->wlf", parts, parts)[..., ::-1]  # ends at 0.5 cycles per beat
-    spectrum, fourier = stack.per_lead(power / count[:, None, None]), fourier.mT[..., ::-1]
+    power, fourier = periodogram(beats, stack.usable, stack.sign)
+    spectrum = stack.per_lead(power / count[:, None, None])
     bad_share = stack.per_lead(1 - stack.usable.mean(axis=2))
 
     own = slice(len(windows.leads))
@@ -148,44 +143,19 @@ def _detect(in_band: Array, vectors: str, min_usable: float, windows: Windows) -
     best = np.arange(len(stack)), np.nanargmin(p_value, axis=1)
     waveform = 2 * fourier[:, own, :, -1].real
     window, lead, sample = peak_of(stack.per_lead(2 * fourier[..., -1].real)[:, own])
-    usable = stack.usable[window, lead]
+    band_power = np.mean(np.abs(fourier[window, lead, sample][:, in_band]) ** 2, axis=1)
     return {
         "status": stack.status,
         "statistic": ratio[best],
         "p_value": np.minimum(p_value[best] * np.isfinite(p_value).sum(axis=1), 1),
         "waveform": np.where(stack.leads[:, own, None], on_grid(waveform, first), np.nan),
-        "noise": 2 * beat_noise(beats[window, lead, :, sample], usable) / usable.sum(axis=1) ** 0.5,
+        "noise": 2 * np.sqrt(band_power * _inflation(bad_share[window, lead])),
         "spectrum": spectrum[:, own],
         "vector_spectrum": vector_spectrum,
         **{name: values[window, lead] for name, values in in_leads.items()},
         **{f"lead_{name}": values for name, values in in_leads.items()},
         **{f"vector_{name}": values for name, values in in_vectors.items()},
     }
-
-
-@kernel
-def _demodulate(beats: Array, sign: Array) -> None:
-    """Take the mean beat from (window, lead, beat, sample), and sign the rest, in place."""
-    n_windows, n_leads, n_beats, n_samples = beats.shape
-    for window in range(n_windows):
-        for lead in range(n_leads):
-            own, mean = beats[window, lead], np.zeros(n_samples)
-            for beat in range(n_beats):
-                for sample in range(n_samples):
-                    mean[sample] += own[beat, sample]
-            mean /= n_beats
-            for beat in range(n_beats):
-                for sample in range(n_samples):
-                    own[beat, sample] = (own[beat, sample] - mean[sample]) * sign[window, beat]
-
-
-def _mend(series: Array, usable: Array) -> None:
-    """Replace the bad beats of (window, lead, sample, beat) by the median of their own parity."""
-    for parity in (0, 1):
-        own, known = series[..., parity::2], usable[:, :, None, parity::2]
-        damaged = ~known.all(axis=(2, 3))
-        values, known = own[damaged], known[damaged]
-        own[damaged] = np.where(known, values, median(values, known)[..., None])
 
 
 def _figures(spectrum: Array, in_band: Array, bad_share: Array) -> Values:
@@ -210,6 +180,13 @@ def _null_tail(ratio: Array, band: Array, bad_share: Array) -> Array:
     gram = parts.mT @ parts
     size = np.linalg.norm(gram, axis=(2, 3))
     dof = np.maximum(np.trace(gram, axis1=2, axis2=3) / (size + _LEAST_POWER), 1)
-    # A replaced beat adds nothing to the band, and repeats the others' error at 0.5.
-    inflation = (1 + (np.pi / 2 - 1) * bad_share**2) / (1 - bad_share) ** 2
-    return np.asarray(fdtrc(dof, dof * parts.shape[3] * (1 - bad_share), ratio / inflation))
+    n_band = dof * parts.shape[3] * (1 - bad_share)
+    return np.asarray(fdtrc(dof, n_band, ratio / _inflation(bad_share)))
+
+
+def _inflation(bad_share: Array) -> Array:
+    """The power of noise at 0.5 cycles per beat, over that in the band.
+
+    A replaced beat adds nothing to the band, and repeats the others' error at 0.5.
+    """
+    return np.asarray((1 + (np.pi / 2 - 1) * bad_share**2) / (1 - bad_share) ** 2)
