@@ -7,7 +7,8 @@ import numpy as np
 
 from twaxr.model.schema import SAMPLE_MS, Array
 from twaxr.windows import st_t
-from twaxr.windows.averages import beat_noise
+from twaxr.windows.averages import difference_error
+from twaxr.windows.spectra import frequencies, periodogram
 
 STRIP_BEATS = 10
 SPECTRUM_BEATS = 128
@@ -68,10 +69,7 @@ class Excerpt:
 
     def error(self, lead: int) -> Array:
         """The standard error of a lead's difference."""
-        series = np.nan_to_num(self.ecg[lead].T)
-        spread = beat_noise(series, np.broadcast_to(self.usable[lead], series.shape))
-        counts = self._by_parity[:, lead].sum(axis=1)
-        return spread * (np.sqrt(np.sum(1 / counts)) if counts.min() > 1 else np.nan)
+        return difference_error(np.where(self.usable[lead], self.ecg[lead].T, np.nan))[0]
 
     def largest_lead(self) -> int:
         """The one whose even and odd beats differ most in the ST-T."""
@@ -100,11 +98,9 @@ class Excerpt:
         n_beats = len(self.time_s) // 2 * 2
         if not n_beats:
             return np.empty(0), np.empty(0)
-        beats, bad = self.ecg[lead, :, self.st_t].astype(float), ~self.usable[lead]
-        if bad.any():
-            beats[bad] = self.means[self.odd[bad].astype(int), lead, self.st_t]
-        power = np.abs(np.fft.rfft(beats[:n_beats], axis=0, norm="forward")) ** 2
-        return np.fft.rfftfreq(n_beats)[1:], power.mean(axis=1)[1:]
+        beats, usable = self.ecg[lead, :n_beats, self.st_t].copy(), self.usable[lead, :n_beats]
+        power, _ = periodogram(beats[None, None], usable[None, None], 1 - 2 * self.odd[None])
+        return frequencies(n_beats)[1:], power[0, 0, 1:] / beats.shape[1]
 
     @property
     def _by_parity(self) -> Array:
