@@ -1,5 +1,4 @@
 import gc
-import multiprocessing
 import os
 from pathlib import Path
 
@@ -14,9 +13,6 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 gc.set_threshold(200_000)  # as the command does; xarray and Dask make many small objects
-
-# As on macOS and Windows. Small jobs then stay in this process, where tests can watch them.
-multiprocessing.set_start_method("spawn", force=True)
 
 # Other processes must run the copy of twaxr under test. It also has its kernels compiled.
 os.environ["PYTHONPATH"] = str(Path(twaxr.__file__).parents[1])

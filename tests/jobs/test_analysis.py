@@ -10,9 +10,9 @@ import twaxr
 from tests.conftest import DATABASE
 from tests.helpers import assert_same_results, contents, write_record
 from twaxr.io.formats import is_recording
-from twaxr.jobs import batches
 from twaxr.methods.parameters import defaults
 from twaxr.methods.registry import METHODS
+from twaxr.runtime import handout
 from twaxr.simulation.record import Simulation
 from twaxr.store.location import Location
 from twaxr.windows import sliding
@@ -24,7 +24,7 @@ QUICK = {"alpha": 0.05, "shuffles": 19, "window_s": 60, "step": 16}
 def test_whether_how_large_when_and_in_which_lead(analysed):
     assert {path.name for path in analysed.iterdir()} == {
         "beats.zarr",
-        "results.nc",
+        *("results.zarr", "results.nc"),
         *("report.html", "trend.csv", "rates.csv", "leads.csv"),
         *TABLES,
     }
@@ -45,15 +45,15 @@ def test_whether_how_large_when_and_in_which_lead(analysed):
 
 @pytest.mark.parametrize("size", [1, 3])
 def test_a_store_as_source_in_any_batches_gives_the_same(analysed, tmp_path, monkeypatch, size):
-    monkeypatch.setattr(batches, "_BATCH_RECORDS", size)
-    twaxr.analyze(analysed / "beats.zarr", tmp_path, workers=size, method=["gls", "gls"])
+    monkeypatch.setattr(handout, "_TASK_WORK", size * handout._LEAST_WORK)
+    twaxr.analyze(analysed / "beats.zarr", tmp_path, workers=1, method=["gls", "gls"])
     assert_same_results(tmp_path, analysed)
     assert not (tmp_path / "beats.zarr").exists()
 
 
 @pytest.fixture(scope="module")
 def all_methods(analysed, tmp_path_factory):
-    """The output of every method, written in two batches, and the chunks that it read."""
+    """The output of every method, written in several tasks, and the chunks that it read."""
     out, read = tmp_path_factory.mktemp("all"), []
     url = f"memory://{out.name}/beats.zarr"
     fsspec.filesystem("memory").put(str(analysed / "beats.zarr"), url, recursive=True)
@@ -65,7 +65,6 @@ def all_methods(analysed, tmp_path_factory):
     plain_read = Location.read
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Location, "read", counted)
-        patch.setattr(batches, "_BATCH_RECORDS", 2)
         twaxr.analyze(url, out, method="all", parameters=QUICK, report=False)
     twaxr.write_report(out, store=analysed / "beats.zarr")
     return out, [key for key in read if "/ecg/c/" in key]
@@ -101,10 +100,16 @@ def test_the_tables_hold_the_methods_own_figures_beside_the_common_ones(all_meth
     assert set(records.reading.dropna()) <= {"positive", "negative", "indeterminate"}
 
 
-def test_a_long_record_does_not_pad_its_neighbours(store):
-    facts = store.n_beats.values, store.has_lead.values
-    runs = [store.record.values[run].tolist() for run in batches._runs(*facts, 64, 5000)]
-    assert runs == [["brief"], ["long"], ["plain", "site2/alternans"]]
+def test_plain_xarray_opens_the_zarr_and_finds_what_the_export_has(all_methods):
+    zarr, exported = (xr.load_datatree(all_methods[0] / f"results.{n}") for n in ("zarr", "nc"))
+    for path in exported.groups:
+        own, expected = (tree[path].to_dataset() for tree in (zarr, exported))
+        xr.testing.assert_equal(own, expected)
+        assert {n: v.attrs.keys() for n, v in own.items()} == {
+            n: v.attrs.keys() for n, v in expected.items()
+        }
+    lazy = xr.open_zarr(all_methods[0] / "results.zarr", group="spectral")
+    assert lazy.twa.records().equals(exported["spectral"].to_dataset().twa.records())
 
 
 def test_leads_may_be_chosen_from_a_store(analysed, tmp_path):

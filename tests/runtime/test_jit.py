@@ -10,9 +10,11 @@ from numba.core.caching import IndexDataCacheFile
 from twaxr.runtime.jit import kernel
 
 PROGRAM = """
+from pathlib import Path
+from tempfile import mkdtemp
 from twaxr.runtime.jit import announcing_compilation
 from library import double
-with announcing_compilation(True):
+with announcing_compilation(Path(mkdtemp(dir=".")) / "said"):
     print(double(2))
 """
 LIBRARY = "from twaxr.runtime.jit import kernel\n@kernel\ndef double(x):\n    return 2 * x\n"
@@ -49,7 +51,7 @@ def test_a_full_or_cut_cache_costs_only_the_compiling(tmp_path, monkeypatch):
     (tmp_path / "library.py").write_text(LIBRARY)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.syspath_prepend(tmp_path)
-    plain = import_module("library").double.py_func
+    plain = import_module("library").double.__wrapped__
     with monkeypatch.context() as patch:
         patch.setattr(IndexDataCacheFile, "save", refuse)
         assert kernel(plain)(2) == 4
@@ -57,3 +59,4 @@ def test_a_full_or_cut_cache_costs_only_the_compiling(tmp_path, monkeypatch):
     (index,) = tmp_path.rglob("*.nbi")
     index.write_bytes(index.read_bytes()[:40])
     assert kernel(plain)(3) == 6
+    assert index.stat().st_size > 40  # mended for the next run

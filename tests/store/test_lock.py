@@ -14,6 +14,13 @@ from twaxr.store import lock
 from twaxr.store.location import Location
 
 
+class Refusal(Exception):
+    """As botocore tells of an HTTP status."""
+
+    def __init__(self, status):
+        self.response = {"ResponseMetadata": {"HTTPStatusCode": status}}
+
+
 @pytest.fixture
 def bucket(tmp_path, monkeypatch):
     monkeypatch.setattr(lock, "_SETTLE_S", 0.05)
@@ -60,9 +67,25 @@ def test_a_server_may_refuse_or_ignore_conditional_writes(bucket, monkeypatch, r
 
     def pipe_file(self, path, value, mode="overwrite"):
         if refuses and mode == "create":
-            raise OSError("NotImplemented")
+            raise OSError from Refusal(501)
         plain(self, path, value)
 
     monkeypatch.setattr(MemoryFileSystem, "pipe_file", pipe_file)
     with lock.locked(bucket), pytest.raises(twaxr.StoreError, match="Another"), lock.locked(bucket):
         pass
+
+
+@pytest.mark.parametrize(
+    ("status", "words"), [(409, "Another"), (412, "Another"), (503, "cannot be")]
+)
+def test_a_write_that_lost_the_race_is_not_repeated(bucket, monkeypatch, status, words):
+    modes = []
+
+    def pipe_file(self, path, value, mode="overwrite"):
+        modes.append(mode)
+        raise OSError from Refusal(status)
+
+    monkeypatch.setattr(MemoryFileSystem, "pipe_file", pipe_file)
+    with pytest.raises(twaxr.StoreError, match=words), lock.locked(bucket):
+        pass
+    assert modes == ["create"]

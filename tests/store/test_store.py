@@ -68,8 +68,10 @@ def test_a_damaged_chunk_is_not_read_as_data(analysed, tmp_path):
         content[len(content) // 2] ^= 1
         chunk.write_bytes(content)
     with pytest.raises(twaxr.StoreError, match="damaged"):
-        twaxr.analyze(copy, tmp_path / "out")
-    assert not any((tmp_path / "out").iterdir())
+        twaxr.open_store(copy).ecg.sum().compute()
+    rows = twaxr.analyze(copy, tmp_path / "out")
+    assert (rows.status == "error").all()
+    assert rows.reason.str.contains("damaged; delete").all()
 
 
 def test_a_record_that_has_lost_a_file_is_not_judged_by_the_rest(analysed, tmp_path):
@@ -77,7 +79,7 @@ def test_a_record_that_has_lost_a_file_is_not_judged_by_the_rest(analysed, tmp_p
     (copy / "ecg/c/1/0/1/0").unlink()  # the second chunk of `long`
     rows = twaxr.analyze(copy, tmp_path / "out").set_index("record")
     assert rows.index[rows.status == "error"].tolist() == ["long"]
-    assert "lost files" in rows.reason["long"]
+    assert "lost the file" in rows.reason["long"]
 
 
 def test_a_single_record_can_be_masked(store):

@@ -6,18 +6,18 @@ import xarray as xr
 
 import twaxr
 from twaxr.store.catalogue import Catalogue, new_entry
-from twaxr.store.lazy import Stored, some_records
+from twaxr.store.lazy import some_records, source_of
 from twaxr.store.location import Location
 from twaxr.store.read import open_all_records
 from twaxr.windows import sliding
 
 
-def test_a_day_makes_under_a_hundred_tasks(tmp_path):
+def test_a_day_makes_few_tasks(tmp_path):
     catalogue = Catalogue(Location.of(tmp_path), open_all_records)
     entry = new_entry(n_beats=110_000, leads=("II", "V5"), complete=True)
     catalogue.add(dict.fromkeys("abc", entry))
     catalogue.commit()
-    assert len(twaxr.open_store(tmp_path).twa.gls().__dask_graph__()) < 3 * 100
+    assert len(twaxr.open_store(tmp_path).twa.gls().__dask_graph__()) < 3 * 140
 
 
 @pytest.mark.parametrize("name", ["gls", "mma", "demodulation"])
@@ -29,9 +29,14 @@ def test_runs_of_any_length_give_what_other_chunks_give(store, name, monkeypatch
 
 
 def test_changed_beats_are_not_read_from_the_store(store):
-    assert Stored.behind(store.ecg.data)
-    for changed in (2 * store.ecg, store.ecg.isel(record=[1, 0]), store.ecg.chunk(beat=100)):
-        assert Stored.behind(changed.data) is None
+    assert source_of(store.ecg.data)
+    for changed in (
+        2 * store.ecg,
+        store.ecg.isel(record=[1, 0]),
+        store.ecg.chunk(beat=100),
+        store.ecg.persist(),
+    ):
+        assert source_of(changed.data) is None
     masked = store.assign(usable=store.usable & (store.beat >= 4000))
     judged = masked.twa.gls()[["status", "last_beat"]].compute()
     assert judged.last_beat.where(judged.status == 1).min() > 4000

@@ -20,7 +20,7 @@ from twaxr.beats.spikes import without_spikes
 from twaxr.io.recording import Marks, Recording
 from twaxr.model.blocks import Block, beat_index, blank_block, take_beats
 from twaxr.model.schema import BEAT_VARIABLES, RESOLUTION_UV, SAMPLE_MS, Array, BeatType, Rejection
-from twaxr.runtime.workers import spread
+from twaxr.runtime.parts import Parts
 
 PIECE_S = 300  # each piece has its own dominant QRS, and its own fit of any interference
 PIECE_VALUES = 8_000_000  # shortens the pieces of recordings with many leads or a high rate
@@ -37,36 +37,38 @@ def stream_beats(
     recording: Recording,
     marks: Marks | None = None,
     baseline: str = "spline",
-    advance: Callable[[float], None] | None = None,
+    parts: Parts | None = None,
     time_scale: float = 1,
     interfered: Callable[[float], None] | None = None,
 ) -> Iterator[Block]:
-    """Yield all beats of a recording in order. `advance` is told of the seconds done.
+    """Yield all beats of a recording in order. Its pieces are the steps of any `parts`.
 
     The beats are cut from the signal slowed down by `time_scale`, and keep their true times.
     `interfered` is told the period in seconds of each piece's interference that was subtracted.
     """
 
-    def done(piece_s: float, period_s: float) -> None:
-        if advance:
-            advance(piece_s / time_scale)
+    def done(period_s: float) -> None:
         if interfered and np.isfinite(period_s):
             interfered(period_s / time_scale)
 
     slowed = replace(recording, fs=recording.fs / time_scale)
     marks = marks and replace(marks, time_s=marks.time_s * time_scale)
-    for block in _stream(slowed, marks, baseline, done):
+    for block in _stream(slowed, marks, baseline, parts or Parts(), done):
         yield block | {name: block[name] / time_scale for name in ("time", "rr")}
 
 
 def _stream(
-    recording: Recording, marks: Marks | None, baseline: str, done: Callable[[float, float], None]
+    recording: Recording,
+    marks: Marks | None,
+    baseline: str,
+    parts: Parts,
+    done: Callable[[float], None],
 ) -> Iterator[Block]:
     piece_s = min(PIECE_S, max(PIECE_VALUES / (recording.fs * len(recording.leads)), 60))
     n_pieces = int(np.ceil(recording.duration_s / piece_s))
     last_s = np.nan
     pieces = list(pairwise(np.linspace(0, recording.duration_s, n_pieces + 1).tolist()))
-    findings = spread(partial(_beats_around, recording, marks, baseline), pieces)
+    findings = parts.map(partial(_beats_around, recording, marks, baseline), pieces)
     for (begin_s, end_s), found in zip(pieces, findings, strict=True):
         period_s = np.nan
         if found:
@@ -80,7 +82,7 @@ def _stream(
                 missed = missed_before(block["rr"], block["beat_type"], signal_lost, quiet)
                 yield from _keeping_places(take_beats(block, own), missed[own], last_s)
                 last_s = block["time"][own.stop - 1]
-        done(end_s - begin_s, period_s)
+        done(period_s)
 
 
 def _beats_around(

@@ -12,6 +12,7 @@ from twaxr.cli.shared import (
     Baseline,
     Clock,
     Corrections,
+    Debug,
     Leads,
     Overwrite,
     Rate,
@@ -70,15 +71,19 @@ def analyze(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    no_netcdf: Annotated[bool, Option("--no-netcdf", help="Export no results.nc.")] = False,
+    debug: Debug = False,
     no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
 ) -> None:
     """Find alternans in recordings or in a store.
 
-    Writes a store, results.nc, the tables and a report.
+    Writes a store, the results, the tables and a report. Given again, it does only the records
+    that are new, changed or unfinished.
 
-    Exit status: 0 if every record was read, 1 if some were not, 2 for a wrong call.
+    Exit status: 0 if every record was done, 1 if some have an error and the others were done, 2 if
+    the run stopped.
     """
-    with errors_in_words():
+    with errors_in_words(debug):
         parameters, texts = None, [*["gates=false"] * no_gates, *(settings or ())]
         if texts:
             from twaxr.methods.parameters import parse_settings
@@ -104,6 +109,7 @@ def analyze(
             clock=clock,
             workers=workers,
             scheduler=scheduler,
+            netcdf=not no_netcdf,
             report=not no_report,
             overwrite=overwrite,
             progress=True,

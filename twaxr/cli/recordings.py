@@ -11,6 +11,7 @@ from twaxr.cli.shared import (
     Baseline,
     Clock,
     Corrections,
+    Debug,
     Leads,
     Overwrite,
     Rate,
@@ -40,10 +41,11 @@ def ingest(
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    debug: Debug = False,
 ) -> None:
     """Build a store of aligned beats, or add records to one."""
-    with errors_in_words():
-        from twaxr.ingestion.files import fill_store
+    with errors_in_words(debug):
+        from twaxr.ingestion.filling import fill_store
         from twaxr.ingestion.record_job import Settings
         from twaxr.ingestion.study import Study
         from twaxr.io.recording import Request

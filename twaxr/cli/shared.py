@@ -3,13 +3,15 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from traceback import format_exc
 from typing import Annotated
 
 import typer
 from typer import Option
 
 import twaxr
-from twaxr.model.errors import printable
+from twaxr.model.errors import printable, without_secrets
+from twaxr.runtime.signals import ending_in_order
 
 Annotator = Annotated[
     str | None,
@@ -56,6 +58,7 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output of an earlier run.")]
+Debug = Annotated[bool, Option("--debug", help="Show the traceback of each error.")]
 
 
 def _say(message: object) -> None:
@@ -64,21 +67,32 @@ def _say(message: object) -> None:
 
 class _Remarks(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _say(record.getMessage())
+        text = record.getMessage()
+        for line in text.splitlines() if record.levelno == logging.DEBUG else [text]:
+            _say(line)
 
 
 @contextmanager
-def errors_in_words() -> Iterator[None]:
-    """Print remarks and errors without a traceback, and exit with their status."""
+def errors_in_words(debug: bool = False) -> Iterator[None]:
+    """Print remarks and errors, with a traceback only to `debug`, and exit with their status."""
     log, remarks = logging.getLogger("twaxr"), _Remarks()
-    log.setLevel(logging.INFO)
+    log.setLevel(logging.DEBUG if debug else logging.INFO)
     log.addHandler(remarks)
     try:
-        yield
+        with ending_in_order():
+            yield
     except BrokenPipeError:
         raise  # Typer ends quietly
-    except (twaxr.TwaxrError, OSError) as error:
-        _say(error)
+    except (typer.Exit, typer.Abort):
+        raise
+    except Exception as error:  # Python's own status, 1, would mean that the other records are done
+        is_meant = isinstance(error, twaxr.TwaxrError | OSError)
+        log.log(logging.DEBUG, "%s", format_exc())
+        if not (is_meant or debug):
+            typer.echo(without_secrets(format_exc()), err=True)
+        _say(
+            error if is_meant else "this is a fault in twaxr; please report it, with the traceback."
+        )
         raise typer.Exit(2) from None
     except KeyboardInterrupt:
         _say("interrupted. The same command goes on from here, unless it has --overwrite.")

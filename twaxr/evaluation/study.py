@@ -11,7 +11,7 @@ import xarray as xr
 
 from twaxr.evaluation.annotations import ischaemic
 from twaxr.evaluation.ischaemia import IschaemiaTables, relate_to_ischaemia
-from twaxr.ingestion.files import fill_store
+from twaxr.ingestion.filling import fill_store
 from twaxr.ingestion.record_job import Settings
 from twaxr.io.archives import unpacked
 from twaxr.io.events.event import as_table
@@ -19,7 +19,7 @@ from twaxr.io.events.reader import read_events
 from twaxr.io.events.recordings import recording_events
 from twaxr.io.recording import Request
 from twaxr.io.sources import PathLike, Sources, find_records
-from twaxr.methods.parameters import Method, Parameters, checked_methods
+from twaxr.methods.parameters import Configured, Parameters, checked_methods
 from twaxr.methods.registry import Function, find_method
 from twaxr.model.errors import RecordError, UsageError, require_count, require_flag
 from twaxr.output.tables import without_formulas
@@ -198,7 +198,7 @@ def _none_left(what: str, failed: dict[str, tuple[str, str]]) -> UsageError:
     return UsageError(f"No record can be {what}. {name}: {reason}")
 
 
-def _detect(detector: Method, beats: xr.Dataset, per_lead: bool) -> Iterator[xr.Dataset]:
+def _detect(detector: Configured, beats: xr.Dataset, per_lead: bool) -> Iterator[xr.Dataset]:
     """The result for each lead, or for all."""
     n_leads = beats.sizes["lead"]
     for leads in np.arange(n_leads).reshape((n_leads, 1) if per_lead else (1, n_leads)):

@@ -32,8 +32,8 @@ from twaxr.model.schema import (
     Rejection,
 )
 from twaxr.runtime.workers import compute
-from twaxr.store.catalogue import Catalogue, Entry, new_entry
-from twaxr.store.chunks import chunk_shape, write_chunk
+from twaxr.store.catalogue import Catalogue, Entry, new_entry, slots_of
+from twaxr.store.chunks import chunk_shape, write_chunk, write_stamp
 from twaxr.store.kept import kept_table
 from twaxr.store.layout import check_format, clear_store, is_store, is_vacant
 from twaxr.store.lazy import reads_from
@@ -74,6 +74,8 @@ def store_dataset(
             clear_store(store)
             catalogue = Catalogue(store, open_all_records)
             clear_store(store, history(ds))
+            for slot in slots_of(entries, leads):
+                write_stamp(store, slot.number, slot.stamp)
             for name in aside.names():
                 shutil.move((aside / name).address, (store / name).address)
             table = _joined(entries, kept_table(store), checked.table, _coordinates(ds, entries))
@@ -110,7 +112,6 @@ def _entries(ds: xr.Dataset, beats: xr.Dataset) -> dict[str, Entry]:
         given = ds["has_lead"].variable == 1
         has_lead = has_lead & given.any([dim for dim in given.dims if dim not in has_lead.dims])
     facts = {name: _of_each(ds[name].variable, name, len(records)) for name in _FACTS if name in ds}
-    # Dask takes stores with the same fingerprints for the same beats.
     return {
         record: new_entry(
             leads=tuple(np.array(leads)[own].tolist()),

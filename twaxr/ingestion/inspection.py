@@ -2,16 +2,34 @@
 
 import hashlib
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from traceback import format_exc
 
 from twaxr._version import __version__
 from twaxr.ingestion.record_job import Settings, facts_of, in_words
-from twaxr.io.archives import unpacked
+from twaxr.io.archives import archive_of, unpacked
 from twaxr.io.formats import open_recording
 from twaxr.io.marks import MARKS_SUFFIXES, read_marks_table
 from twaxr.io.sources import as_text
 from twaxr.io.wfdb.marks import marks_path
+from twaxr.runtime.handout import DIED, Order, do_all
+from twaxr.runtime.parts import Parts
 from twaxr.store.catalogue import Entry, new_entry
+
+
+def inspect_records(records: dict[str, Path], settings: Settings) -> dict[str, Entry]:
+    """The entries that `records` would get, from their headers alone."""
+    orders = [Order(file, needs=(archive_of(file) or file,)) for file in records.values()]
+    found = dict(do_all(partial(_inspect_all, settings), orders))
+    return {
+        name: found[file] or new_entry(source=as_text(file.name), error=DIED)
+        for name, file in records.items()
+    }
+
+
+def _inspect_all(settings: Settings, files: list[Path], _: Parts) -> list[Entry]:
+    return [inspect_record(file, settings) for file in files]
 
 
 def inspect_record(file: Path, settings: Settings) -> Entry:
@@ -30,7 +48,7 @@ def inspect_record(file: Path, settings: Settings) -> Entry:
                 read_marks_table(marks[0], recording)  # a slip must show before anything changes
             states = [_state_of(own) for own in (*recording.files, *marks)]
     except Exception as error:
-        return entry | {"error": in_words(error)}
+        return entry | {"error": in_words(error), "traceback": format_exc()}
     of_species = {settings.request.time_scale} - {1}
     identity = (
         states,

@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import dataclass
 from pathlib import Path
+from traceback import format_exc
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from twaxr.io.wfdb.marks import marks_path, read_marks
 from twaxr.model.blocks import Block
 from twaxr.model.errors import RecordError, StoreError, UsageError, require_choice, require_flag
 from twaxr.runtime.blas import single_threaded_blas
+from twaxr.runtime.parts import Parts
 from twaxr.store.catalogue import Entry
 
 
@@ -56,7 +57,7 @@ def stream_record(
     file: Path,
     settings: Settings,
     keep: Callable[[Sequence[str], Iterable[Block]], int],
-    on_piece: Callable[[float], None] | None = None,
+    parts: Parts | None = None,
 ) -> Entry:
     """Hand a record's leads and beats to `keep`, which counts them. Returns its entry's news."""
     try:
@@ -65,13 +66,13 @@ def stream_record(
             survey, marks = Survey(recording.leads), _marks(file, recording, settings.annotator)
             scale, remark = time_scale(recording, marks, settings.request.time_scale)
             blocks = stream_beats(
-                recording, marks, settings.baseline, on_piece, scale, survey.interfered
+                recording, marks, settings.baseline, parts, scale, survey.interfered
             )
             n_beats = keep(recording.leads, survey.watch(blocks))
-    except (StoreError, CancelledError, BrokenExecutor):
+    except StoreError:
         raise
     except Exception as error:  # whatever is wrong with one record, the others must finish
-        return {"error": in_words(error), "leads": (), "n_beats": 0}
+        return {"error": in_words(error), "leads": (), "n_beats": 0, "traceback": format_exc()}
     facts = facts_of(recording, settings, [*filter(None, [remark]), *survey.notes()])
     return facts | {"time_scale": scale, "n_beats": n_beats, "complete": True}
 

@@ -1,37 +1,37 @@
-"""The whole job: sources in, a store and result files out.
-
-Zarr, xarray, Dask and the methods take over a second to import, and reading recordings needs none
-of them. So they are imported while the workers read.
-"""
-
-from __future__ import annotations
+"""The whole job: sources in, a store and result files out."""
 
 from collections.abc import Sequence
-from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
-from twaxr.ingestion.files import fill_store
+import pandas as pd
+import xarray as xr
+
+from twaxr.ingestion.aligned import as_beats
+from twaxr.ingestion.datasets import store_dataset
+from twaxr.ingestion.filling import fill_store
 from twaxr.ingestion.record_job import Settings
 from twaxr.ingestion.study import Study
 from twaxr.io.clinical import Table, column_names, names_in, why_no_column
 from twaxr.io.recording import Request
 from twaxr.io.sheets import SheetLike
 from twaxr.io.sources import PathLike, Sources, as_paths, find_records
+from twaxr.jobs.inputs import keep_for_store, require_leads, require_other_names
+from twaxr.jobs.judging import Wishes, judge_store
+from twaxr.methods.identity import settings_in_words
+from twaxr.methods.parameters import Choice, Configured, Parameters, checked_methods
+from twaxr.model.dataset import require_beats
 from twaxr.model.errors import UsageError
-from twaxr.output.files import KEPT_DECISIONS, RESULT_FILES, STORE_NAME, check_output
+from twaxr.output.files import RESULT_FILES, STORE_NAME, check_output
+from twaxr.output.kept import kept_decisions
+from twaxr.output.ledger import Ledger
 from twaxr.runtime.workers import running
 from twaxr.store.kept import kept_table
 from twaxr.store.layout import is_store
 from twaxr.store.location import Location, is_url
 from twaxr.store.lock import locked
 from twaxr.store.reach import require_on_workers
-
-if TYPE_CHECKING:
-    import pandas as pd
-    import xarray as xr
-
-    from twaxr.methods.parameters import Choice, Method, Parameters
+from twaxr.store.read import open_all_records
 
 
 def analyze(
@@ -50,20 +50,23 @@ def analyze(
     fs: float | None = None,
     units: str | None = None,
     species: str | None = None,
-    table: SheetLike | None = None,
-    corrections: SheetLike | None = None,
+    table: "SheetLike | None" = None,
+    corrections: "SheetLike | None" = None,
     clock: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    netcdf: bool = True,
     report: bool = True,
     overwrite: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Find alternans in recordings, as the command ``twaxr analyze`` does.
 
-    Writes beats.zarr, results.nc, report.html and the tables of docs/results.md into `out`, with
-    the decisions of any earlier `review` there. A record that cannot be read gets a row with the
-    reason, and does not stop the others.
+    Writes beats.zarr, results.zarr, results.nc, report.html and the tables of docs/results.md into
+    `out`, with the decisions of any earlier `review` there. A record that cannot be read or
+    analysed gets a row with the reason, and does not stop the others; the logger ``"twaxr"`` has
+    its traceback at the level DEBUG. The same call again does only the records that are new,
+    changed or unfinished.
 
     Parameters
     ----------
@@ -88,6 +91,8 @@ def analyze(
         As in `ingest`.
     corrections : path or pandas.DataFrame, optional
         As in `ingest`, but kept in `out`, where every later analysis applies them again.
+    netcdf : bool, default True
+        Export the results as results.nc too. The calling process does that alone.
     report : bool, default True
         Write report.html too.
     overwrite : bool, default False
@@ -104,76 +109,67 @@ def analyze(
     Raises
     ------
     twaxr.UsageError
-        If a parameter or a line of a table is wrong, a source holds no recording, or `out` already
-        holds results.
+        If a parameter or a line of a table is wrong, a source holds no recording, or `out` holds the
+        results of other settings or of other records.
     twaxr.StoreError
         If the store cannot be read or extended.
     """
     named = {"window": window, "step": step, "alpha": alpha}
     given: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
     given |= parameters or {}
-
-    @cache
-    def methods() -> dict[str, Method]:
-        from twaxr.methods.parameters import checked_methods
-
-        return checked_methods(method, config, given)
-
-    def rehearse() -> None:
-        from twaxr.jobs import judging, rehearsal  # noqa: F401
-
-        rehearsal.rehearse(next(iter(methods().values())))
-
-    if given or config is not None or not (isinstance(method, str) and method == "gls"):
-        methods()  # a slip must show before anything is replaced, or read for hours
+    methods = checked_methods(method, config, given)
     request = Request.checked(leads, fs, units, species)
     settings, out = Settings.checked(request, annotator, baseline, clock), _output_folder(out)
-    study = Study.loaded(table, corrections)
+    study, held = Study.loaded(table, corrections), Ledger.of(out)
     for_ingest = bool(annotator or baseline or fs or units or species)
-    check_output(out, overwrite)
-    beats = given_store = None
-    records: dict[str, Path] = {}
-    if hasattr(sources, "dims"):
-        beats = _checked_beats(sources, methods(), settings, for_ingest)
-    elif not (given_store := _store_among(paths := as_paths(cast(Sources, sources)), for_ingest)):
-        records = find_records(paths, progress, settings.annotator, study.files)
-    store, entries = given_store or Location.of(out) / STORE_NAME, None
-    kept = kept_table(store) if not given_store and is_store(store) else {}
-    if columns := _clinical_columns(study, kept, beats):
-        from twaxr.jobs.judging import require_other_names
-
-        require_other_names(columns, methods())
-    with running(workers, scheduler, progress), locked(folder := Location.of(out)):
-        if (out / KEPT_DECISIONS).exists():
-            from twaxr.output.kept import kept_decisions
-
-            kept_decisions(out)  # a fault in them must show now, too
-        results = [out / name for name in RESULT_FILES[::-1]]
-        if beats is not None:
-            from twaxr.ingestion.datasets import store_dataset
-
-            store_dataset(beats, store, study, overwrite, results)
-        elif given_store:
-            from twaxr.jobs.judging import keep_for_store
-
-            require_on_workers([store])
-            keep_for_store(study, store, out, request.leads, clock)
+    in_words = settings_in_words(methods) | {"choice of leads": ", ".join(request.leads) or "all"}
+    check_output(out, overwrite or bool(held.records))
+    with running(workers, scheduler, progress):
+        beats = given_store = entries = None
+        records: dict[str, Path] = {}
+        if hasattr(sources, "dims"):
+            beats = _checked_beats(sources, methods, settings, for_ingest)
+        elif given_store := _store_among(paths := as_paths(cast(Sources, sources)), for_ingest):
+            records = dict.fromkeys(open_all_records(given_store)["record"].values.tolist(), out)
         else:
-            entries = fill_store(
-                records, store, settings, overwrite, progress, results, rehearse, study, folder
-            )
-        from twaxr.jobs.judging import judge_store
-
-        return judge_store(store, entries, request, methods(), out, report, progress)
+            records = find_records(paths, progress, settings.annotator, study.files)
+            reading = {
+                "annotator": settings.annotator,
+                "baseline": settings.baseline,
+                "rate": request.fs,
+            }
+            reading |= {"unit": request.units, "species": species or "human"}
+            in_words |= {name: str(value or "not given") for name, value in reading.items()}
+        if not overwrite and beats is None:
+            held.require_same_study(in_words, records)
+        store = given_store or Location.of(out) / STORE_NAME
+        kept = kept_table(store) if not given_store and is_store(store) else {}
+        require_other_names(_clinical_columns(study, kept, beats), methods)
+        with locked(folder := Location.of(out)):
+            kept_decisions(out)  # a fault in them must show before anything is replaced
+            results = [
+                *(out / name for name in RESULT_FILES[::-1]),
+                held.zarr / "zarr.json",
+                held.file,
+            ]
+            if beats is not None:
+                store_dataset(beats, store, study, overwrite, results)
+            elif given_store:
+                require_on_workers([store])
+                keep_for_store(study, store, out, request.leads, clock)
+            else:
+                # With the same settings as before, a recording that differs has itself changed.
+                renew = in_words.items() <= held.settings.items()
+                entries = fill_store(
+                    records, store, settings, overwrite, progress, results, study, folder, renew
+                )
+            wishes = Wishes(out, methods, request, in_words, overwrite, netcdf, report, progress)
+            return judge_store(store, entries, wishes)
 
 
 def _checked_beats(
-    given: Any, methods: dict[str, Method], settings: Settings, for_ingest: bool
+    given: Any, methods: dict[str, Configured], settings: Settings, for_ingest: bool
 ) -> xr.Dataset:
-    from twaxr.ingestion.aligned import as_beats
-    from twaxr.jobs.judging import require_leads
-    from twaxr.model.dataset import require_beats
-
     require_beats(ds := as_beats(given))
     if for_ingest or (settings.clock and "clock_start" not in ds):
         raise UsageError(

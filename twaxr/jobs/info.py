@@ -2,12 +2,13 @@
 
 import xarray as xr
 
-from twaxr.ingestion.files import inspect_records
+from twaxr.ingestion.inspection import inspect_records
 from twaxr.ingestion.record_job import Settings
 from twaxr.io.leads import in_clinical_order
 from twaxr.io.recording import Request
 from twaxr.io.sources import find_records
 from twaxr.output.files import STORE_NAME
+from twaxr.runtime.workers import running
 from twaxr.store.location import Location
 from twaxr.store.read import as_dataset, open_all_records
 
@@ -17,5 +18,6 @@ def inventory(source: str, request: Request) -> xr.Dataset:
     for store in (Location.of(source), Location.of(source) / STORE_NAME):
         if (store / "zarr.json").exists():
             return open_all_records(store)
-    entries = inspect_records(find_records(source, progress=True), Settings.checked(request))
+    with running(None, None, announce=False):
+        entries = inspect_records(find_records(source, progress=True), Settings.checked(request))
     return as_dataset(entries, in_clinical_order(n for e in entries.values() for n in e["leads"]))

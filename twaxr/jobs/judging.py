@@ -1,140 +1,173 @@
-"""From a store to the result files: the second half of `analyze`."""
+"""From a store to the result files: the second half of `analyze`.
 
-from collections.abc import Mapping
-from contextlib import suppress
-from functools import partial
+The workers do each record that is not marked as finished. This process then joins their parts.
+"""
+
+import logging
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from twaxr.ingestion.study import Study
-from twaxr.io.clinical import matched, names_in, report_unmatched, why_no_column
 from twaxr.io.corrections import report_idle
 from twaxr.io.recording import Request
-from twaxr.jobs.batches import run_in_batches
-from twaxr.jobs.report import opened_results, report_on
-from twaxr.methods.parameters import Method
-from twaxr.model.dataset import empty_record
-from twaxr.model.errors import UsageError
+from twaxr.jobs.cases import Case, Source, corrections_of
+from twaxr.jobs.inputs import opened_for_study, require_leads
+from twaxr.jobs.report import make_report
+from twaxr.jobs.task import Analysis, key_for
+from twaxr.methods.identity import code_digest
+from twaxr.methods.parameters import Configured
+from twaxr.model.errors import TwaxrError
 from twaxr.model.history import noted
-from twaxr.output.files import RESULT_FILES, STORE_NAME, written_aside
+from twaxr.output.arrays import publish
+from twaxr.output.files import RESULT_FILES, RESULTS_NC, writing_into, written_aside
+from twaxr.output.joining import join
 from twaxr.output.kept import kept_decisions, report_unused
-from twaxr.store.catalogue import Catalogue, Entry, entries_of
-from twaxr.store.kept import kept_corrections, kept_table, with_table
+from twaxr.output.ledger import Ledger, key_of
+from twaxr.output.netcdf import export
+from twaxr.output.opened import opened_results
+from twaxr.output.tables import write_reviewed
+from twaxr.runtime.handout import DIED, SCRATCH, Order, do_all
+from twaxr.store.catalogue import Entry
+from twaxr.store.kept import kept_corrections, with_corrections_noted
+from twaxr.store.lazy import some_records
 from twaxr.store.location import Location
-from twaxr.store.lock import locked
-from twaxr.store.read import open_all_records, unfinished
-from twaxr.verdicts.tables import result_names
+from twaxr.store.reach import require_on_workers
+
+_log = logging.getLogger("twaxr")
 
 
-def judge_store(
-    store: Location,
-    entries: Mapping[str, Entry] | None,
-    request: Request,
-    methods: dict[str, Method],
-    out: Path,
-    report: bool,
-    progress: bool,
-) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Wishes:
+    """What a call of `analyze` asks of the results."""
+
+    out: Path
+    methods: dict[str, Configured]
+    request: Request
+    settings: dict[str, str]  # in words
+    overwrite: bool
+    netcdf: bool
+    report: bool
+    progress: bool
+
+
+def judge_store(store: Location, entries: dict[str, Entry] | None, wishes: Wishes) -> pd.DataFrame:
     """Judge the records of these `entries`, or all in the requested leads. Returns records.csv."""
-    decisions, ds = kept_decisions(out), _open_checked(store)
-    records, folder = ds["record"].values.tolist(), Location.of(out)
-    corrections = kept_corrections(records, store, folder)
+    out, ds = wishes.out, opened_for_study(store, wishes.out, wishes.methods)
+    source, stored = Source.of(store, ds), ds["record"].values.tolist()
+    corrections = kept_corrections(stored, store, Location.of(out))
     report_idle([own for own in corrections.all if own.record not in ds.indexes["record"]])
-    if table_home(store, out) != store:
-        own, later = (matched(kept_table(place), records) for place in (store, folder))
-        ds = with_table(ds.drop_vars(names_in(own), errors="ignore"), own | later)
-    require_other_names([str(name) for name in ds.coords if name not in ds.dims], methods)
-    if entries is None:
-        ds, slots = _with_leads(ds, request.leads), np.arange(ds.sizes["record"])
+    cases = source.cases(ds, entries or stored, corrections)
+    if entries:
+        cases = [_checked(case, entries[case.slot.record]["error"]) for case in cases]
     else:
-        errors = np.array([entries.get(n, {}).get("error", "") for n in ds["record"].values])
-        ds = _failing(ds, errors != "", errors)
-        slots = ds.indexes["record"].get_indexer(pd.Index(list(entries)))
-    given = {"rate": request.fs and f"{request.fs:g} Hz", "unit": request.units}
-    for what, value in given.items():
-        ds = noted(ds, what, f"the {what} of files that state none was {value}") if value else ds
-    with written_aside(out, RESULT_FILES) as aside:
-        verdicts = run_in_batches(methods, ds, slots, corrections, aside, decisions, progress)
-        if report:
-            with opened_results(aside) as tree:
-                report_on(aside, tree, ds, decisions, progress)
+        require_leads(ds, wishes.request.leads)
+        cases = [_checked(_in_leads(case, wishes.request.leads), "") for case in cases]
+    ledger = _begun(source, cases, wishes)
+    by_name = {case.slot.record: case for case in source.with_digests(cases)}
+    cases = [replace(by_name[name], place=place) for place, name in enumerate(ledger.records)]
+    widest = _widest(_noted(ds, wishes.request, of_store=not entries), cases, ledger, wishes)
+    _do_unfinished(source, cases, ledger, wishes)
+
+    decisions, catalogue = kept_decisions(out), ds.drop_dims("beat").sel(record=ledger.records)
+    with written_aside(out, RESULT_FILES) as aside, writing_into(aside):
+        joined = join(ledger, aside, widest, catalogue)
+        (out / RESULTS_NC).unlink(missing_ok=True)  # so that the two never disagree
+        publish(ledger.zarr, joined.groups)
+        verdicts = joined.verdicts
+        if decisions is not None:
+            with opened_results(out) as tree:
+                verdicts = write_reviewed(aside, tree, decisions)
+    report_idle(joined.idle)
+    if wishes.netcdf:
+        with written_aside(out, [RESULTS_NC]) as aside, writing_into(aside):
+            export(ledger.zarr, joined.groups, aside / RESULTS_NC)
+    if wishes.report:
+        tree = xr.DataTree.from_dict({f"/{name}": own for name, own in joined.groups.items()})
+        make_report(out, ledger.parts, source, cases, tree, catalogue, decisions, wishes.progress)
     report_unused(out, decisions)
     return verdicts
 
 
-def keep_for_store(
-    study: Study, store: Location, out: Path, leads: tuple[str, ...], clock: bool
-) -> None:
-    """Keep what a study brings to a store that is given as the source."""
-    ds, home = open_all_records(store), table_home(store, out)
-    require_leads(ds, leads)
-    if clock and "clock_start" not in ds:
-        raise UsageError(
-            "The store has no time of day; add it with `twaxr ingest SOURCE -o STORE --clock`, "
-            "which reads only the headers again."
-        )
-    entries = entries_of(ds)
-    checked = study.checked(entries, store, Location.of(out))
-    if home == store and checked.table is not None:
-        with locked(store):
-            catalogue = Catalogue(store, partial(open_all_records, count_files=True))
-            checked.keep_table(store, entries)
-            catalogue.commit()
-    else:
-        checked.keep_table(home, entries)
-    checked.keep_corrections(Location.of(out), entries)
-    report_unmatched(kept_table(store) | kept_table(home), entries)
+def _checked(case: Case, error: str) -> Case:
+    """Without beats, if it has an error in the store or this one from its files."""
+    if error:
+        case = replace(case, entry=case.entry | {"error": error})
+    if case.entry["complete"] and not case.entry["error"]:
+        return case
+    return case.failed("Its ingest is unfinished; run the same ingest again.")
 
 
-def table_home(store: Location, out: Path) -> Location:
-    """Where a table is kept: in the output folder's own store. Any other is only read."""
-    return (
-        store if Path(store.address).resolve() == (out / STORE_NAME).resolve() else Location.of(out)
+def _in_leads(case: Case, leads: tuple[str, ...]) -> Case:
+    if not (leads and case.entry["complete"]):
+        return case
+    wanted = {lead.casefold() for lead in leads}
+    own = tuple(lead for lead in case.entry["leads"] if lead.casefold() in wanted)
+    case = replace(case, entry=case.entry | {"leads": own})
+    return case if own else case.failed(f"It has no lead {' or '.join(leads)}.")
+
+
+def _begun(source: Source, cases: list[Case], wishes: Wishes) -> Ledger:
+    """The ledger with these records. Results of other code, or of another store's leads, go."""
+    held, records = Ledger.of(wishes.out), dict.fromkeys(case.slot.record for case in cases)
+    if not wishes.overwrite:
+        held.require_same_study(wishes.settings, records)
+    code, used = code_digest(wishes.methods), {n for case in cases for n in case.entry["leads"]}
+    is_same = (
+        held.code == code and {*held.leads} <= {*source.leads} and {*held.records} <= {*records}
     )
+    if held.records and held.code != code and not wishes.overwrite:
+        _log.info("twaxr, a library or a method has changed, so all records are analysed again.")
+    held = held if is_same and not wishes.overwrite else Ledger(wishes.out)
+    ledger = held.extended(wishes.settings, code, records, (n for n in source.leads if n in used))
+    require_on_workers([wishes.out])
+    with writing_into(ledger.zarr):
+        ledger.begin(afresh=not held.records)
+    return ledger
 
 
-def require_other_names(columns: list[str], methods: dict[str, Method]) -> None:
-    """Raise a `UsageError` if a column of the clinical table has a name that a method uses."""
-    taken = {*methods}  # those of the groups in results.nc
-    for method in methods.values() if columns else ():
-        with suppress(UsageError):  # a kernel may ask for a lead by name
-            result = method(empty_record())
-            taken |= {*result_names(result), *map(str, result.coords)}
-    if clashing := [name for name in columns if name in taken]:
-        raise UsageError(f"The table's column {clashing[0]} {why_no_column(clashing[0], taken)}.")
-
-
-def _open_checked(store: Location) -> xr.Dataset:
-    ds = open_all_records(store, count_files=True)
-    ds = _failing(ds, ds["lost"], "The store has lost files of it; ingest it again.")
-    return _failing(ds, unfinished(ds), "Its ingest is unfinished; run the same ingest again.")
-
-
-def require_leads(ds: xr.Dataset, leads: tuple[str, ...]) -> None:
-    """Raise a `UsageError` unless some record has each of them."""
-    held = [str(lead) for lead in np.atleast_1d(ds["lead"])]
-    if unknown := [lead for lead in leads if lead.casefold() not in map(str.casefold, held)]:
-        raise UsageError(
-            f"The store has no lead {' or '.join(unknown)}; choose among {', '.join(held)}."
+def _do_unfinished(source: Source, cases: list[Case], ledger: Ledger, wishes: Wishes) -> None:
+    unfinished = [case for case in cases if key_of(ledger.parts, case.place) != key_for(case)]
+    if n_done := len(cases) - len(unfinished):
+        _log.info(
+            "%d of %d record(s) are finished already; %d to analyse.",
+            n_done,
+            len(cases),
+            len(unfinished),
         )
+    job = Analysis(source, wishes.methods, ledger.zarr, ledger.leads, wishes.report)
+    needs, here = (source.store / "zarr.json", ledger.file), source.store.is_private
+    orders = [Order(case, case.work * len(wishes.methods), True, needs) for case in unfinished]
+    scratch, title, dead = Location.of(wishes.out) / SCRATCH, "Analysing" * wishes.progress, []
+    for case, traceback in do_all(job, orders, scratch=scratch, here=here, title=title):
+        if traceback is None:
+            dead.append(case.failed(DIED))
+        elif traceback:
+            _log.debug("%s could not be analysed:\n%s", case.slot.record, traceback)
+    for case, done in do_all(job.give_up, [Order(case, needs=needs) for case in dead], here=here):
+        if done is None:
+            raise TwaxrError(
+                f"Workers keep dying, even without the beats of {case.slot.record}; see their logs."
+            )
 
 
-def _with_leads(ds: xr.Dataset, leads: tuple[str, ...]) -> xr.Dataset:
-    if not leads:
-        return ds
-    require_leads(ds, leads)
-    ds = noted(ds, "leads", f"no lead but {', '.join(leads)} was analysed")
-    wanted = ds["lead"].str.casefold().isin([lead.casefold() for lead in leads])
-    ds = ds.assign(has_lead=ds["has_lead"] & wanted)
-    return _failing(ds, ~ds["has_lead"].any("lead"), f"It has no lead {' or '.join(leads)}.")
+def _noted(ds: xr.Dataset, request: Request, of_store: bool) -> xr.Dataset:
+    if of_store and request.leads:
+        ds = noted(ds, "leads", f"no lead but {', '.join(request.leads)} was analysed")
+    for what, value in {"rate": request.fs and f"{request.fs:g} Hz", "unit": request.units}.items():
+        ds = noted(ds, what, f"the {what} of files that state none was {value}") if value else ds
+    return ds
 
 
-def _failing(ds: xr.Dataset, records: ArrayLike, reason: ArrayLike) -> xr.Dataset:
-    """Report the chosen records as not read, unless they have a reason already."""
-    error = np.where(np.asarray(records) & (ds["error"].values == ""), reason, ds["error"])
-    n_beats = np.where(error == "", ds["n_beats"], 0)
-    return ds.assign(error=ds["error"].copy(data=error), n_beats=ds["n_beats"].copy(data=n_beats))
+def _widest(
+    ds: xr.Dataset, cases: list[Case], ledger: Ledger, wishes: Wishes
+) -> dict[str, xr.Dataset]:
+    """Each method's lazy result for the longest record in all the leads, which has every label."""
+    longest = max(cases, key=lambda case: case.slot.n_beats).slot
+    leads = ds.indexes["lead"].get_indexer(pd.Index(ledger.leads))
+    beats = some_records(ds, np.array([longest.number]), leads).isel(beat=slice(longest.n_beats))
+    noted = with_corrections_noted(ds[["record"]].sel(record=ledger.records), corrections_of(cases))
+    beats = beats.assign(n_beats=beats["n_beats"].clip(max=0)).assign_attrs(noted.attrs)  # no tasks
+    return {name: method(beats) for name, method in wishes.methods.items()}

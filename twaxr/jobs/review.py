@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from twaxr.io.sources import PathLike
-from twaxr.jobs.report import opened_results, require_results, write_report
+from twaxr.jobs.report import write_report
 from twaxr.model.errors import UsageError
 from twaxr.output.files import (
     KEPT_DECISIONS,
@@ -17,6 +17,7 @@ from twaxr.output.files import (
     written_aside,
 )
 from twaxr.output.kept import kept_decisions, report_unused
+from twaxr.output.opened import opened_results, require_results
 from twaxr.output.report.page import takes_decisions, with_decisions
 from twaxr.output.tables import REVIEWED, append_csv, write_reviewed
 from twaxr.store.location import Location

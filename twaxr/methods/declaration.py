@@ -10,7 +10,7 @@ import xarray as xr
 from twaxr.ingestion.aligned import as_beats
 from twaxr.methods.docstrings import completed
 from twaxr.methods.labelled import planner as labelled
-from twaxr.methods.plan import Plan, run
+from twaxr.methods.plan import Plan, Prepared, prepare
 from twaxr.model.errors import UsageError
 from twaxr.windows.segment import SegmentOption
 
@@ -126,19 +126,25 @@ def _declared(source: Any, options: Signature, planner: Callable[..., Plan]) -> 
     if name == "all" or _is_built_in(DECLARED.get(name)):
         raise UsageError(f"twaxr has a use of its own for {name}; give the method another name.")
 
-    def function(ds: xr.Dataset | xr.DataArray, *args: Any, **kwargs: Any) -> xr.Dataset:
+    def prepared(
+        ds: xr.Dataset, beats: xr.Dataset | None, /, *args: Any, **kwargs: Any
+    ) -> Prepared:
         try:
             given = options.bind(*args, **kwargs)
         except TypeError as error:
             raise TypeError(f"{source.__name__}() {error}") from None
         given.apply_defaults()
-        return run(name, planner, as_beats(ds), given.arguments)
+        return prepare(name, planner, ds, given.arguments, beats)
+
+    def function(ds: xr.Dataset | xr.DataArray, *args: Any, **kwargs: Any) -> xr.Dataset:
+        own = prepared(as_beats(ds), None, *args, **kwargs)
+        return own.finish(own.sliding.lazily())
 
     whole = Signature([_DS, *options.parameters.values()], return_annotation=xr.Dataset)
     function.__name__, function.__qualname__ = source.__name__, source.__qualname__
     function.__module__, function.__doc__ = source.__module__, completed(source.__doc__, whole)
     function.__annotations__ = {}
-    vars(function)["__signature__"] = whole
+    vars(function).update(__signature__=whole, prepared=prepared)
     DECLARED[name] = function
     return function
 

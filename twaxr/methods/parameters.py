@@ -1,10 +1,9 @@
 """Choosing methods by name, and setting their parameters from mappings, text or a TOML file."""
 
 import tomllib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
-from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -13,17 +12,37 @@ import xarray as xr
 
 from twaxr.io.sources import PathLike
 from twaxr.methods.declaration import name_of
+from twaxr.methods.plan import Prepared
 from twaxr.methods.registry import METHODS, Function, find_method, known_methods
 from twaxr.model.dataset import empty_record
 from twaxr.model.errors import UsageError, require_choice
+from twaxr.runtime.shipping import Shipped
 
-Method = Callable[[xr.Dataset], xr.Dataset]
 Choice = str | Function | Sequence[str | Function]
 Parameters = Mapping[str, Any]
 """Values for every method that has the name, and under a method's name, values for it alone."""
 
 # Of two ways to say one thing, the later setting replaces the earlier.
 _ALTERNATIVES = {"window": "window_s", "window_s": "window", "step": "step_s", "step_s": "step"}
+
+
+class Configured(Shipped):
+    """A method with its parameters, as it goes to the workers."""
+
+    def __call__(self, ds: xr.Dataset) -> xr.Dataset:
+        """Its lazy result."""
+        result: xr.Dataset = self.function(ds)
+        return result
+
+    def prepared(self, ds: xr.Dataset, beats: xr.Dataset) -> Prepared:
+        """For `ds`, whose standardised form is `beats`."""
+        own: Prepared = vars(self.function.func)["prepared"](ds, beats, **self.function.keywords)
+        return own
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The value of every parameter."""
+        return defaults(self.function.func) | self.function.keywords
 
 
 def defaults(method: str | Function) -> dict[str, Any]:
@@ -34,7 +53,7 @@ def defaults(method: str | Function) -> dict[str, Any]:
 
 def checked_methods(
     wanted: Choice, config: PathLike | None, parameters: Parameters
-) -> dict[str, Method]:
+) -> dict[str, Configured]:
     """The wanted methods with their parameters: those of the file `config`, then `parameters`."""
     functions = _by_name([wanted] if isinstance(wanted, str) or callable(wanted) else list(wanted))
     chosen: dict[str, dict[str, Any]] = {name: {} for name in functions}
@@ -45,7 +64,7 @@ def checked_methods(
     _check_names(parameters, functions)
     _apply(parameters, functions, chosen)
 
-    methods: dict[str, Method] = {n: partial(functions[n], **given) for n, given in chosen.items()}
+    methods = {name: Configured(functions[name], **given) for name, given in chosen.items()}
     # Building a result is free, and finds a wrong value before hours of reading.
     for name, method in methods.items():
         try:

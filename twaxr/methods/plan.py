@@ -33,14 +33,14 @@ from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.records import map_beats
 from twaxr.windows.resampling import SurrogateTest
 from twaxr.windows.segment import Segment
-from twaxr.windows.sliding import Kernel, Values, map_windows
+from twaxr.windows.sliding import Kernel, Sliding, Values
 
 _COMMON = ("statistic", "p_value", "detected", "amplitude", "noise", "lead_amplitude", "waveform")
 _FOR_RUNS = {  # not kept
     "lead_peak": per_window("signed peak of the waveform", "uV", "lead"),
     "lead_peak_ms": per_window("its time after the QRS", "ms", "lead"),
 }
-_FACTS = ("n_beats", "usable_fraction", "record_heart_rate")
+_FACTS = {n: RECORD_VARIABLES[n] for n in ("n_beats", "usable_fraction", "record_heart_rate")}
 
 
 @dataclass(frozen=True)
@@ -58,23 +58,35 @@ class Plan:
     _: KW_ONLY
     test: SurrogateTest | None = None  # the one that gives the p-values, if any
     own: Mapping[str, Variable] = field(default_factory=dict)
-    labels: Mapping[str, Array] | None = None  # as in `map_windows`, and so are the constants
+    labels: Mapping[str, Array] | None = None  # as in `Sliding`, and so are the constants
     constants: Mapping[str, da.Array] | None = None
     then: Callable[[xr.Dataset], xr.Dataset] | None = None  # adds what takes all the windows
     support: int = 0  # as in `from_runs`
     finder: Finder | None = None  # fits the episodes, from the kernel's output `handover`
 
 
-def run(
-    name: str, planner: Callable[..., Plan], ds: xr.Dataset, options: Mapping[str, Any]
-) -> xr.Dataset:
-    """Build a method's whole result. The `planner` takes standardised beats and the `options`."""
+@dataclass(frozen=True)
+class Prepared:
+    """A method on some beats: what is done window by window, and what makes a result of that."""
+
+    sliding: Sliding
+    finish: Callable[[xr.Dataset], xr.Dataset]
+
+
+def prepare(
+    name: str,
+    planner: Callable[..., Plan],
+    ds: xr.Dataset,
+    options: Mapping[str, Any],
+    beats: xr.Dataset | None = None,
+) -> Prepared:
+    """The `planner` takes the `options`, and the standardised `beats` of `ds`."""
     require_fraction("min_usable", options["min_usable"], or_one=True)
     require_flag("gates", options["gates"])
     if "alpha" in options:
         require_fraction("alpha", options["alpha"])
     alpha, segment = options.get("alpha"), Segment.checked(options.get("segment", "st_t"))
-    beats = standardise(ds)
+    beats = standardise(ds) if beats is None else beats
     segment.require_in(ds)
     plan = planner(beats, **options)
 
@@ -82,20 +94,23 @@ def run(
     outputs = figures | OF_GATES | ({} if plan.finder else _FOR_RUNS)
     complete = partial(_complete, plan.kernel, alpha, options["gates"], bool(plan.finder))
     layout = replace(plan.layout, context=max(plan.layout.context, CONTEXT), segment=segment)
-    result = map_windows(complete, beats, layout, outputs, plan.labels, plan.constants)
-    result = plan.then(result) if plan.then else result
-    if plan.finder:
-        result = with_fits(result, plan.finder, figures)
-    else:
-        result = with_runs(result, alpha, plan.test.smallest_p if plan.test else 0, plan.support)
-    result = result.assign(map_beats(_describe, beats, {n: RECORD_VARIABLES[n] for n in _FACTS}))
-    of_test = asdict(plan.test) if plan.test else {}
-    result.attrs = provenance({"method": name, **options, **of_test, **plan.resolved}) | history(ds)
-    result = like_input(result, ds)
-    for fact in OF_RECORDING:
-        if fact in ds and fact not in result and set(ds[fact].dims) <= {"record"}:
-            result[fact] = ds[fact].variable.set_dims(result["n_beats"].sizes)
-    return result
+
+    def finish(result: xr.Dataset) -> xr.Dataset:
+        result = plan.then(result) if plan.then else result
+        if plan.finder:
+            result = with_fits(result, plan.finder, figures)
+        else:
+            smallest_p = plan.test.smallest_p if plan.test else 0
+            result = with_runs(result, alpha, smallest_p, plan.support)
+        result = result.assign(map_beats(_describe, beats, _FACTS))
+        resolved = {**options, **(asdict(plan.test) if plan.test else {}), **plan.resolved}
+        result.attrs = provenance({"method": name, **resolved}) | history(ds)
+        result = like_input(result, ds)
+        facts = (n for n in OF_RECORDING if n in ds and {*ds[n].dims} <= {"record"})
+        sizes = result["n_beats"].sizes
+        return result.assign({n: ds.variables[n].set_dims(sizes) for n in facts if n not in result})
+
+    return Prepared(Sliding(complete, beats, layout, outputs, plan.labels, plan.constants), finish)
 
 
 def _complete(

@@ -1,16 +1,12 @@
 """A reader's corrections, and what a change of a beat's class makes of its use."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from twaxr.model.schema import BEAT_VARIABLES, Array, BeatType, Rejection
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 EXCLUDE, NORMAL, ECTOPIC = LABELS = "exclude", "normal", "ectopic"
 
@@ -48,8 +44,6 @@ class Corrections:
 
     def applied(self, ds: xr.Dataset) -> xr.Dataset:
         """To the beats of a store, or of `read`, which stay as lazy as they are."""
-        import xarray as xr
-
         records = ds["record"].values.tolist()
         if not any(record in self.of for record in records):
             return ds

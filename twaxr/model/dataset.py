@@ -29,11 +29,11 @@ _OPTIONAL = {"beat_type": np.uint8(BeatType.NORMAL), "pq_level": np.float32(0)} 
 _log = logging.getLogger("twaxr")
 
 
-def standardise(ds: xr.Dataset) -> xr.Dataset:
+def standardise(ds: xr.Dataset, *, lazy: bool = True) -> xr.Dataset:
     """The inputs of a method: checked, in the declared axis order, and chunked record by record.
 
     Chunks along `beat` stay as `ecg` has them. Times are slowed down as the beats are, so no method
-    need know of species. Nothing is computed.
+    need know of species. Nothing is computed. Unless `lazy`, what is in memory stays there.
     """
     require_beats(ds)
     ds = ds.assign({name: value for name, value in _OPTIONAL.items() if name not in ds})
@@ -54,7 +54,8 @@ def standardise(ds: xr.Dataset) -> xr.Dataset:
             raise UsageError(f"{name} is in {variable.attrs['units']}; convert it to {units}.")
         variable = _rescaled(variable, time_scale(ds)) if units == "s" else variable
         variable = variable.set_dims({dim: len(labels[dim]) for dim in dims})
-        variables[name] = variable.chunk({dim: chunks[dim] for dim in dims})
+        in_chunks = lazy or variable.chunks
+        variables[name] = variable.chunk({d: chunks[d] for d in dims}) if in_chunks else variable
     if not _is_as_stored(ds):
         variables["usable"] = _usable(ds, variables["usable"], variables["beat_type"])
     standard = xr.Dataset(variables, labels)
@@ -80,7 +81,8 @@ def _usable(ds: xr.Dataset, usable: xr.Variable, beat_type: xr.Variable) -> xr.V
     rejection = ds["rejection"].variable if "rejection" in ds else xr.Variable((), 0)
     if not set(rejection.dims) <= set(usable.dims):
         rejection = xr.Variable((), 0)
-    rejection = rejection.set_dims(usable.sizes).chunk(usable.chunksizes)
+    rejection = rejection.set_dims(usable.sizes)
+    rejection = rejection.chunk(usable.chunksizes) if usable.chunks else rejection
     changed: xr.Variable = xr.apply_ufunc(
         usable_with, usable, rejection, beat_type, dask="parallelized", output_dtypes=[bool]
     )

@@ -28,6 +28,10 @@ class StoreError(TwaxrError):
     """A store cannot be opened or extended."""
 
 
+class LostBeatsError(StoreError):
+    """A file of one record's beats is missing or damaged."""
+
+
 def without_secrets(text: str) -> str:
     """With stars for the password of any URL, and for a token that stands in its place."""
     return _CREDENTIALS.sub(r"\1***@", text)

@@ -1,22 +1,19 @@
 """Dimensions, variables and units of stores and results, declared once."""
 
-from __future__ import annotations
-
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from functools import cache
+from importlib.metadata import version
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from twaxr._version import __version__
-
-if TYPE_CHECKING:  # reading recordings needs no xarray, and does not wait for its import
-    import xarray as xr
 
 Array = NDArray[Any]
 
@@ -116,10 +113,12 @@ class Variable:
             attrs["flag_meanings"] = " ".join(self.flags.__members__).lower()
         return attrs
 
+    def blank(self, sizes: Mapping[str, int]) -> Array:
+        """An array of these sizes that holds nothing but the fill value."""
+        return np.full([sizes[dim] for dim in self.dims], self.fill, self.dtype)
+
     def label(self, values: ArrayLike) -> xr.Variable:
         """Attach the dimensions and attributes to `values`, which may be lazy."""
-        import xarray as xr
-
         variable = xr.Variable(self.dims, values, self.attrs)
         return variable if variable.dtype == self.dtype else variable.astype(self.dtype)
 
@@ -317,8 +316,6 @@ def provenance(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 @cache
 def _library_versions() -> str:
-    from importlib.metadata import version
-
     names = "numpy", "scipy", "numba", "pandas", "xarray", "dask", "zarr"
     return ", ".join([f"Python {platform.python_version()}", *(f"{n} {version(n)}" for n in names)])
 
@@ -331,13 +328,11 @@ def _as_attribute(value: Any) -> Any:
     is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
     if is_list and len(value) and all(isinstance(item, Real) for item in value):
         return np.array(value, float)
-    return str(value)
+    return str(getattr(value, "__name__", value))  # a function's address would differ each time
 
 
 def coordinates(**values: ArrayLike) -> dict[str, xr.Variable]:
     """Label the given coordinates. Names that a user made numbers stay numbers."""
-    import xarray as xr
-
     labelled = {}
     for name, value in values.items():
         declared = COORDINATES.get(name) or Variable((name,), TEXT, "", name)

@@ -3,11 +3,11 @@
 import re
 import shutil
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from twaxr.model.errors import TwaxrError, UsageError
+from twaxr.output.netcdf import attribute_names
 
 # records.csv goes into place last: where it is, the others are.
 RESULT_FILES = (
@@ -24,13 +24,14 @@ RESULT_FILES = (
 )
 REPORT, PICTURES = "report.html", "report-pictures"
 KEPT_DECISIONS = "kept-decisions.csv"  # no result: nothing but a review ever replaces it
-STORE_NAME = "beats.zarr"
+STORE_NAME, RESULTS_ZARR, RESULTS_NC = "beats.zarr", "results.zarr", "results.nc"
+PARTS = ".parts"  # within results.zarr
 
 _GENERATOR = b'<meta name="generator" content="twaxr">'
 _ASIDE = ".twaxr-partial"
 
 
-def check_output(out: Path, overwrite: bool) -> None:
+def check_output(out: Path, may_replace: bool) -> None:
     """Raise a `UsageError` if writing results into `out` would fail or lose something."""
     nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
     if not nearest.is_dir():
@@ -38,18 +39,21 @@ def check_output(out: Path, overwrite: bool) -> None:
     if (nearest / "zarr.json").exists():
         raise UsageError(f"{nearest} is a store; name a folder outside it for the output.")
     present = [out / name for name in RESULT_FILES if (out / name).exists()]
-    waiting = [(out / _ASIDE / name).exists() for name in RESULT_FILES]
-    if present and not overwrite and not (waiting[-1] and not waiting[0]):  # killed while moving
+    if present and not may_replace:
         raise UsageError(
             f"{out} already holds {', '.join(path.name for path in present)}; "
             "choose another folder, or replace them with --overwrite (overwrite=True)."
         )
-    if others := [path for path in present if not is_ours(path)]:
+    if others := [
+        own for own in (*present, out / RESULTS_ZARR) if own.exists() and not is_ours(own)
+    ]:
         raise UsageError(f"twaxr did not write {others[0]}; move it, or choose another output.")
 
 
 def is_ours(path: Path) -> bool:
     """Whether twaxr wrote a result file."""
+    if path.name == RESULTS_ZARR:
+        return (path / PARTS).is_dir() or (path.is_dir() and not any(path.iterdir()))
     if not path.is_file():
         names = (file.name for file in path.glob("[!.]*"))
         return path.name == PICTURES and all(re.fullmatch(r"\d+\.js", name) for name in names)
@@ -58,15 +62,6 @@ def is_ours(path: Path) -> bool:
     with path.open("rb") as file:
         start = file.read(256)
     return _GENERATOR in start if path.suffix == ".html" else start.startswith(b"record,method,")
-
-
-def attribute_names(path: Path) -> list[str]:
-    """Those of a file's root; none if it is no netCDF."""
-    import netCDF4  # see jobs.analysis for why so late
-
-    with suppress(OSError), netCDF4.Dataset(path) as file:
-        return list(file.ncattrs())
-    return []
 
 
 @contextmanager
@@ -93,14 +88,12 @@ def written_aside(out: Path, names: Sequence[str]) -> Iterator[Path]:
 
 @contextmanager
 def writing_into(aside: Path) -> Iterator[None]:
-    """Explain a failure to write into that folder."""
+    """Explain a failure to write into that folder within an output folder."""
     try:
         yield
-    except BrokenExecutor:
-        raise
     except (OSError, RuntimeError) as error:  # netCDF calls a full disk an "HDF error"
         cause = getattr(error, "strerror", None) or error
         raise TwaxrError(
             f"The results cannot be written into {aside.parent} ({cause}); if its disk is full, "
-            "make room and run the same command again. The store is kept."
+            "make room and run the same command again. Finished records are kept."
         ) from error

@@ -12,8 +12,7 @@ from dask.local import get_sync
 
 from twaxr.io.sources import PathLike
 from twaxr.model.errors import TwaxrError, UsageError
-from twaxr.output.files import attribute_names
-from twaxr.output.netcdf import CF_ATTRIBUTES, with_typed_flags
+from twaxr.output.netcdf import CF_ATTRIBUTES, NETCDF_LOCK, attribute_names, with_typed_flags
 from twaxr.store.arrays import for_zarr
 from twaxr.store.location import Location, is_url
 from twaxr.store.reach import require_on_workers
@@ -101,8 +100,9 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
     }
     for name in encoding.keys() & result.dims:  # CF forbids it in a coordinate
         encoding[name]["_FillValue"] = None
-    writing = result.to_netcdf(path, engine="netcdf4", encoding=encoding, compute=False)
-    writing.compute(scheduler=get_sync)
+    with NETCDF_LOCK:
+        writing = result.to_netcdf(path, engine="netcdf4", encoding=encoding, compute=False)
+        writing.compute(scheduler=get_sync)
 
 
 def _is_result(path: Path) -> bool:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from twaxr.io.clinical import as_text
 from twaxr.io.sheets import FORMULA, guarded
-from twaxr.output.netcdf import in_batches
+from twaxr.output.opened import in_batches
 from twaxr.verdicts.decisions import ACCEPT, REJECT, Decisions, without_rejected
 from twaxr.verdicts.level import LEVEL_COLUMNS
 from twaxr.verdicts.tables import (
@@ -66,21 +66,24 @@ def write_reviewed(aside: Path, tree: xr.DataTree, decisions: Decisions) -> pd.D
     return pd.concat(rows, ignore_index=True)
 
 
-def append_other_tables(folder: Path, results: dict[str, xr.Dataset]) -> None:
+def other_tables(results: dict[str, xr.Dataset]) -> dict[str, pd.DataFrame]:
     """Those that no review bears on."""
     tables = {
         "windows": [windows_table(result) for result in results.values()],
         "leads": [leads_table(result) for result in results.values()],
         "period4": [episodes_table(r, 4) for r in results.values() if has_period4(r)],
     }
-    for name, own in tables.items():
-        if own:
-            append_csv(folder / f"{name}.csv", pd.concat(own, ignore_index=True))
+    return {name: pd.concat(own, ignore_index=True) for name, own in tables.items() if own}
+
+
+def for_csv(table: pd.DataFrame) -> pd.DataFrame:
+    """As its file has it."""
+    return _rounded(without_formulas(table))
 
 
 def append_csv(path: Path, table: pd.DataFrame) -> None:
     """A new file gets the heading."""
-    _rounded(without_formulas(table)).to_csv(path, mode="a", header=not path.exists(), index=False)
+    for_csv(table).to_csv(path, mode="a", header=not path.exists(), index=False)
 
 
 def _of_method(result: xr.Dataset, decisions: Decisions | None) -> dict[str, pd.DataFrame]:

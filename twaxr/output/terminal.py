@@ -38,7 +38,7 @@ def print_verdicts(records: pd.DataFrame, out: str) -> None:
         count = own["status"].value_counts()
         _print_line(
             f"{method}: alternans in {own['detected'].sum()} of {len(own)} records; "
-            f"{count.get('inconclusive', 0)} inconclusive, {count.get('error', 0)} not read."
+            f"{count.get('inconclusive', 0)} inconclusive, {count.get('error', 0)} with an error."
         )
     report = Path(out, REPORT)
     _print_line(f"Results are in {out}" + f"; to see the beats, open {report}" * report.exists())

@@ -1,1 +1,1 @@
-"""Where and how work runs: compiling, workers, clusters, memory and progress."""
+"""Where and how work runs: compiling, workers, clusters and progress."""

@@ -1,16 +1,22 @@
-"""Joining a dask.distributed cluster, and finding out at once if it cannot do the work."""
+"""Running tasks on a dask.distributed cluster, on those of its workers that can do them."""
 
+import logging
+import math
+import pickle
 import sys
-from collections.abc import Iterator
-from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future
+from contextlib import ExitStack, closing, contextmanager
 from pkgutil import resolve_name
 from typing import Any
 
 from twaxr._version import __version__
 from twaxr.model.errors import TwaxrError, UsageError
+from twaxr.runtime.pool import DiedError, PassedOverError, Pool, Visible
 
 _CONNECT_S = 5
+_AGAIN = "Finished records are kept; run the same command again."
 
 
 def active_client() -> Any:
@@ -23,17 +29,105 @@ def active_client() -> Any:
         return None
 
 
+class Cluster(Pool):
+    """A worker that joins late, and lacks twaxr or the files, is named and passed over."""
+
+    capacity = math.inf  # so that an adaptive cluster sees all the work
+
+    def __init__(self, client: Any) -> None:
+        self._client, threads = client, client.nthreads().values()
+        self.size = sum(threads)
+        self.lives += max(threads) > 1  # a record may then have died with another's worker
+        self._unfit: set[str] = set()
+        self._executor = client.get_executor(pure=False)
+        self._needs: dict[Future[Any], list[Visible]] = {}
+
+    def submit(self, task: Callable[[], Any], needs: Sequence[Visible]) -> Future[Any]:  # noqa: D102
+        there = [place for place in needs if place.exists()]
+        future: Future[Any] = self._executor.submit(
+            _guard(), __version__, pickle.dumps((task, there)), f"twaxr-{uuid.uuid4().hex}"
+        )
+        self._needs[future] = there
+        return future
+
+    def result(self, future: Future[Any]) -> Any:  # noqa: D102
+        from distributed import KilledWorker
+
+        needs = self._needs.pop(future)
+        try:
+            worker, fault, value = future.result()
+        except KilledWorker:  # on a scheduler that allows no failure
+            raise DiedError from None
+        if fault == "died":
+            raise DiedError
+        if fault and all(place.exists() for place in needs):
+            self._pass_over(worker, fault)
+        if fault:
+            raise PassedOverError
+        return value
+
+    def close(self) -> None:
+        """Withdraw the tasks that are left."""
+        for future in self._needs:
+            future.cancel()
+
+    def _pass_over(self, worker: str, fault: str) -> None:
+        if not (fit := set(self._client.nthreads()) - self._unfit - {worker}):
+            raise UsageError(
+                f"The worker {worker} {fault}, and no other is left; give all workers twaxr "
+                f"{__version__} and the same paths. {_AGAIN}"
+            )
+        if worker not in self._unfit:
+            logging.getLogger("twaxr").warning("The worker %s %s; it is not used.", worker, fault)
+        self._unfit.add(worker)
+        self._executor = self._client.get_executor(
+            pure=False, workers=sorted(fit), allow_other_workers=True
+        )
+
+
+def _guard() -> Callable[..., Any]:
+    """A function that is sent with its code, and so runs where there is no twaxr."""
+
+    def twaxr(version: str, pickled: bytes, name: str) -> tuple[str, str, Any]:
+        from distributed import Event, get_worker
+
+        worker = get_worker().address
+        try:
+            if (found := resolve_name("twaxr:__version__")) != version:
+                return worker, f"has twaxr {found}", None
+        except (ImportError, AttributeError):
+            return worker, "has no twaxr", None
+        task, needs = pickle.loads(pickled)
+        if missing := [place for place in needs if not place.exists()]:
+            return worker, f"cannot see {missing[0]}", None
+        # The scheduler would let a task kill four workers before it tells.
+        begun = Event(name)
+        try:
+            if begun.is_set():
+                return worker, "died", None
+            begun.set()
+            return worker, "", task()
+        finally:
+            begun.clear()
+
+    return twaxr
+
+
 @contextmanager
-def on_cluster(scheduler: str | None, workers: int | None, announce: bool) -> Iterator[None]:
-    """Make a client for `scheduler` the active one, if given, and check the active one, if any."""
+def on_cluster(
+    scheduler: str | None, workers: int | None, announce: bool
+) -> Iterator[Cluster | None]:
+    """The cluster of `scheduler`, whose client becomes the active one; or else the active one."""
     if scheduler is not None and workers is not None:
         raise UsageError("Give workers or scheduler, not both; a cluster has its own workers.")
     with ExitStack() as stack:
         client = active_client() if scheduler is None else stack.enter_context(_connect(scheduler))
-        if client is not None:
-            stack.enter_context(_failures_in_words())
-            _require_twaxr(client, announce)
-        yield
+        if client is None:
+            yield None
+            return
+        stack.enter_context(_failures_in_words())
+        _require_twaxr(client, announce)
+        yield stack.enter_context(closing(Cluster(client)))
 
 
 def _connect(address: str) -> Any:
@@ -75,12 +169,11 @@ def _failures_in_words() -> Iterator[None]:
     from distributed import KilledWorker
     from distributed.comm.core import CommClosedError
 
-    again = "Finished records are in the store; run the same command again."
     try:
         yield
     except KilledWorker as error:
         raise TwaxrError(
-            f"Several workers died on one task, perhaps for lack of memory ({error.task}). {again}"
+            f"Several workers died on one task, perhaps for lack of memory ({error.task}). {_AGAIN}"
         ) from error
     except (CancelledError, CommClosedError) as error:
-        raise TwaxrError(f"The connection to the cluster was lost. {again}") from error
+        raise TwaxrError(f"The connection to the cluster was lost. {_AGAIN}") from error

@@ -1,18 +1,21 @@
 """The one way in which kernels are compiled."""
 
-import pickle
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from functools import wraps
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+_CACHE_FAULTS = OSError, EOFError, UnpicklingError  # a kernel itself touches no file
 
 
 def kernel(function: Function) -> Function:
@@ -24,49 +27,37 @@ def kernel(function: Function) -> Function:
     constant from another. Each NumPy function in a kernel is compiled with it, so those that a
     first run needs are plain loops, and their callers allocate.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
-    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    compiled = uncached = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
-        compiled._cache = _Cache(function)  # what cache=True does, with Numba's own class
-    return cast(Function, compiled)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+
+    @wraps(function)
+    def call(*args: Any) -> Any:
+        nonlocal compiled
+        try:
+            return compiled(*args)
+        except _CACHE_FAULTS:  # a full disk or a cut file costs only the time to compile
+            faulty, compiled = compiled, uncached
+            with suppress(*_CACHE_FAULTS):
+                faulty.recompile()  # which empties its cache, for the next run
+            return compiled(*args)
+
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)  # for other kernels
+    return cast(Function, call)
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """One whose faults, such as a full disk or a cut file, cost only the time to compile."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # Numba would first import all that it can compile, which takes longer than a short job.
-        rtsys.initialize(context)
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            return self._load_overload(signature, context)
-        with suppress(OSError):
-            self.flush()
-        return None
-
-    def save_overload(self, *args: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(*args)
+def announcing_compilation(said: Path) -> AbstractContextManager[None]:
+    """Say on standard error why a first run is slow, unless another process has made that file."""
+    return cast(AbstractContextManager[None], event.install_listener("numba:compile", _Once(said)))
 
 
-@contextmanager
-def announcing_compilation(wanted: bool) -> Iterator[None]:
-    """Say once, on standard error, why the first run is slow."""
-    with event.install_listener("numba:compile", Announcer()) if wanted else nullcontext():
-        yield
-
-
-class Announcer(event.Listener):  # type: ignore[misc]
-    """Tells of the first compilation."""
-
-    said: Any = threading.Lock()  # taken for good by the first thread or process to speak
-
-    def listen(self) -> None:
-        """From now on."""
-        event.register("numba:compile", self)
+class _Once(event.Listener):  # type: ignore[misc]
+    def __init__(self, said: Path) -> None:
+        self._said = said
 
     def on_start(self, _: Any) -> None:
-        """Speak, unless another has."""
-        if self.said.acquire(False):
+        with suppress(OSError):
+            self._said.touch(exist_ok=False)
             print("twaxr: compiling kernels; later runs take them from a cache.", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:

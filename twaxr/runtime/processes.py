@@ -1,73 +1,83 @@
-"""Worker processes on this machine. They never run the caller's script again."""
+"""Worker processes on this machine. They are spawned, and never run the caller's script again."""
 
 import gc
-import multiprocessing
 import os
+import shutil
 import signal
-import sys
+import tempfile
 import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Any
 
 from loky.backend import get_context
 
-from twaxr.runtime.blas import limit_blas
-from twaxr.runtime.jit import Announcer
+from twaxr.runtime.pool import DiedError, Pool, Visible
+
+_for_life = ExitStack()  # of a worker
 
 
-def can_fork() -> bool:
-    """Whether workers can inherit this process, and so need import nothing.
+class Processes(Pool):
+    """Each is an executor of its own, so that one which dies takes no other task with it.
 
-    A fork keeps every lock as it is, so no other thread may be there to hold one. Zarr's own are
-    idle between calls, and it starts new ones after a fork.
+    Their temporary files go into `temporary`. With `said`, they announce any compilation.
     """
-    chosen = multiprocessing.get_start_method(allow_none=True)
-    of_zarr = {t.ident for t in threading.enumerate() if t.name.startswith(("zarr_", "asyncio_"))}
-    alone = len(sys._current_frames().keys() - of_zarr) == 1
-    return sys.platform == "linux" and chosen in (None, "fork") and alone
 
+    def __init__(self, size: int, temporary: Path, said: Path | None) -> None:
+        self.size = self.capacity = size
+        # Python's own way to spawn would import the main script, which may not be written for that.
+        self._context = get_context("loky")
+        self._watched, self._held = self._context.Pipe(duplex=False)
+        self._settings = self._watched, temporary, said
+        self._idle = [self._started() for _ in range(size)]
+        self._busy: dict[Future[Any], ProcessPoolExecutor] = {}
 
-@contextmanager
-def process_pool(size: int, fork: bool, announce: bool) -> Iterator[Executor]:
-    """Forked or else spawned workers, which end with the context, or with this process."""
-    # Python's own way to spawn would import the main script, which may not be written for that.
-    context: Any = multiprocessing.get_context("fork") if fork else get_context("loky")
-    Announcer.said = context.Lock()
-    watched, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(size, context, _prepare, (watched, held, Announcer.said, announce))
-    with closing(watched), closing(held):
+    def submit(self, task: Callable[[], Any], needs: Sequence[Visible]) -> Future[Any]:  # noqa: D102
+        worker = self._idle.pop()
         try:
-            for _ in range(size):  # which starts them
-                pool.submit(int)
-            yield pool
-        except BaseException:
-            held.close()  # which ends them at once
-            raise
-        finally:
-            pool.shutdown(cancel_futures=True)
-            Announcer.said = threading.Lock()
+            future = worker.submit(task)
+        except BrokenExecutor:  # it died while idle
+            future = (worker := self._started()).submit(task)
+        self._busy[future] = worker
+        return future
+
+    def result(self, future: Future[Any]) -> Any:  # noqa: D102
+        self._idle.append(self._busy.pop(future))
+        try:
+            return future.result()
+        except BrokenExecutor:
+            raise DiedError from None
+
+    def close(self) -> None:
+        """End them at once. A record that is cut short is never read as data."""
+        self._held.close()
+        for worker in (*self._idle, *self._busy.values()):
+            worker.shutdown()
+        self._watched.close()
+
+    def _started(self) -> ProcessPoolExecutor:
+        worker = ProcessPoolExecutor(1, self._context, _prepare, self._settings)
+        worker.submit(int)
+        return worker
 
 
-def _prepare(watched: Any, held: Any, said: Any, announce: bool) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # no traceback
-    held.close()
-    threading.Thread(target=_end_with, args=[watched], daemon=True).start()
-    if announce:
-        Announcer.said = said
-        Announcer().listen()
-    limit_blas()
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for a copy that is loaded later
-    gc.freeze()  # a search for cycles would copy the inherited objects
-    gc.set_threshold(200_000)
+def _prepare(watched: Any, temporary: Path, said: Path | None) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the caller too, who ends us
+    threading.Thread(target=_end_with, args=[watched, temporary], daemon=True).start()
+    tempfile.tempdir = str(temporary)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or each core starts a thread that spins
+    gc.set_threshold(200_000)  # as the command does
+    if said:
+        from twaxr.runtime.jit import announcing_compilation  # and NumPy, after the line above
+
+        _for_life.enter_context(announcing_compilation(said))
 
 
-def _end_with(watched: Any) -> None:
-    """End when the parent closes its end, or dies: its lock on the store then covers us no more.
-
-    A record that is cut short is never read as data.
-    """
+def _end_with(watched: Any, temporary: Path) -> None:
+    """End when the caller closes its end, or dies: its lock on the store then covers us no more."""
     with suppress(EOFError, OSError):
         watched.recv()
+    shutil.rmtree(temporary, ignore_errors=True)
     os._exit(1)

@@ -1,75 +1,68 @@
-"""Sending functions to workers, which may never have seen their files."""
+"""Sending a user's functions to workers, which may never have seen their files."""
 
-import io
 import sys
+import sysconfig
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import partial
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
 from twaxr.model.errors import UsageError
-from twaxr.runtime.memory import reusing_memory
 
 _lock = threading.Lock()  # what is pickled by value is a setting of the whole process
-_LIGHT_BYTES = 4_000_000
+_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
 
 class Shipped:
-    """A function that any pickle can carry, with what it uses from a notebook or a lone file."""
+    """A function with its keywords, which any pickle can carry.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self._pickled = function, _by_value(function)
+    What they use from a notebook or from a file outside any package goes with them, as code.
+    """
+
+    def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
+        self.function = partial(function, **keywords)
+        self.name: str = function.__name__
+        self.pickled = _by_value(self.name, self.function)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (self._pickled,)
+        return _arrived, (type(self), self.name, self.pickled)
 
     def __dask_tokenize__(self) -> bytes:
-        return self._pickled
+        return self.pickled
 
 
-def pickled_if_light(function: Callable[..., Any]) -> bytes | None:
-    """None if it holds an open file, or a signal."""
-    try:
-        cloudpickle.dump(function, file := _SmallFile())
-    except Exception:  # each thing that cannot be pickled has its own way to say so
-        return None
-    return file.getvalue()
-
-
-def apply_to_each(pickled: bytes, items: Iterable[Any]) -> list[Any]:
-    """What a pickled function makes of them."""
-    with reusing_memory():
-        return list(map(cloudpickle.loads(pickled), items))
-
-
-class _SmallFile(io.BytesIO):
-    def write(self, content: Any) -> int:
-        if self.tell() + memoryview(content).nbytes > _LIGHT_BYTES:
-            raise OverflowError
-        return super().write(content)
-
-
-def _arrived(pickled: bytes) -> Shipped:
-    shipped = object.__new__(Shipped)
-    shipped.function, shipped._pickled = cloudpickle.loads(pickled), pickled
+def _arrived(kind: type[Shipped], name: str, pickled: bytes) -> Shipped:
+    shipped = object.__new__(kind)
+    shipped.function, shipped.name, shipped.pickled = cloudpickle.loads(pickled), name, pickled
     return shipped
 
 
-def _by_value(function: Callable[..., Any]) -> bytes:
-    module = sys.modules.get(function.__module__)
+def _by_value(name: str, function: Callable[..., Any]) -> bytes:
     with _lock:
-        lone = module is not None and not getattr(module, "__package__", None)
-        lone &= function.__module__ not in cloudpickle.list_registry_pickle_by_value()
-        if lone:
+        known = cloudpickle.list_registry_pickle_by_value()
+        lone = [own for n, own in list(sys.modules.items()) if n not in known and _is_lone(n, own)]
+        for module in lone:
             cloudpickle.register_pickle_by_value(module)
         try:
             return bytes(cloudpickle.dumps(function))
         except Exception as error:
             raise UsageError(
-                f"{function.__name__} cannot be sent to workers ({error}); let it use no open "
-                "file, lock or client from outside itself."
+                f"{name} cannot be sent to workers ({error}); let it and its parameters use no "
+                "open file, lock or client from outside themselves."
             ) from error
         finally:
-            if lone:
+            for module in lone:
                 cloudpickle.unregister_pickle_by_value(module)
+
+
+def _is_lone(name: str, module: object) -> bool:
+    """Whether it is a Python file that is in no package, and is not installed."""
+    if "." in name or not isinstance(module, ModuleType):
+        return False
+    facts = vars(module)
+    file = facts.get("__file__") or ""
+    is_own = facts.get("__name__") == name and not facts.get("__package__")
+    return is_own and file.endswith(".py") and not file.startswith(_INSTALLED)

@@ -1,52 +1,38 @@
-"""The one way in which jobs run, for the command and for Python.
+"""Choosing where a job's tasks run, alike for the command and for Python.
 
-Dask's schedulers run every graph. A cluster runs its tasks as they are. On one machine, Dask's
-threads run the many small tasks, and `offload` the heavy ones to processes: kernels make many
-short NumPy calls, for which threads would queue at the GIL.
+On one machine they run in processes: kernels make many short NumPy calls, for which threads would
+queue at the GIL, and a record that crashes must not take the job with it.
 """
 
 import multiprocessing
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from loky import cpu_count
 
-from twaxr.model.errors import TwaxrError, require_count
+from twaxr.model.errors import require_count
 from twaxr.runtime.cluster import active_client, on_cluster
-from twaxr.runtime.processes import can_fork, process_pool
-from twaxr.runtime.shipping import apply_to_each, pickled_if_light
-
-Result = TypeVar("Result")
-
-# In beats times leads. A forked worker is ready in 0.2 s, and a spawned one in 2 s.
-_WORTH_FORKING, _WORTH_SPAWNING = 20_000, 300_000
-_TASKS_PER_PROCESS = 4  # under way at once, so that none waits while small ones are handed out
-_ITEMS_PER_CALL = 4
+from twaxr.runtime.jit import announcing_compilation
+from twaxr.runtime.pool import Pool
+from twaxr.runtime.processes import Processes
+from twaxr.runtime.signals import ending_in_order
 
 
 @dataclass
-class _Crew:
-    """The workers of one job on this machine."""
-
-    size: int
-    announce: bool
-    processes: Executor | None = None
-    stack: ExitStack = field(default_factory=ExitStack)
-    forked: bool = False
-
-    def start_processes(self, fork: bool) -> None:
-        with suppress(OSError, ImportError):  # no semaphores, as in some sandboxes
-            pool = process_pool(self.size, fork, self.announce)
-            self.processes, self.forked = self.stack.enter_context(pool), fork
+class _Job:
+    workers: int | None
+    temporary: Path
+    said: Path | None
+    stack: ExitStack
+    pool: Pool | None
 
 
-_crew: ContextVar[_Crew | None] = ContextVar("crew", default=None)
+_job: ContextVar[_Job] = ContextVar("job")
 
 
 @contextmanager
@@ -54,99 +40,32 @@ def running(workers: int | None, scheduler: str | None, announce: bool) -> Itera
     """Run a job on the cluster of `scheduler` or the active client, or else on `workers` cores."""
     if workers is not None:
         require_count("workers", workers, 1)
-    crew = _Crew(workers or cpu_count(), announce)
-    with on_cluster(scheduler, workers, announce), crew.stack:
-        token = _crew.set(None if active_client() else crew)
-        try:
-            yield
-        except BrokenProcessPool:
-            raise TwaxrError(
-                "A worker process died, perhaps for lack of memory. Finished records are in the "
-                "store; run the same command again with fewer --workers."
-            ) from None
-        finally:
-            _crew.reset(token)
+    with ending_in_order(), ExitStack() as stack:
+        cluster = stack.enter_context(on_cluster(scheduler, workers, announce))
+        folder = stack.enter_context(TemporaryDirectory(None, "twaxr-", ignore_cleanup_errors=True))
+        if said := Path(folder, "compiling") if announce else None:
+            stack.enter_context(announcing_compilation(said))
+        stack.callback(_job.reset, _job.set(_Job(workers, Path(folder), said, stack, cluster)))
+        yield
 
 
-def expect(lead_beats: float, in_any_case: bool = False) -> None:
-    """Begin a stage of that much work, with processes if they pay; or `in_any_case`, if by forking.
+def pool_for(is_small: bool) -> Pool:
+    """The job's workers, which are started now; but not for small work, unless they were asked for.
 
-    Forked ones are new for each stage, and so inherit what has been imported and compiled by then.
+    With one worker, all is done in the calling process, where a debugger can follow it.
     """
-    crew = _crew.get()
-    if not crew or crew.size == 1 or multiprocessing.current_process().daemon:
-        return
-    if crew.forked:
-        crew.stack.close()
-        crew.processes, crew.forked = None, False
-    if not crew.processes:
-        fork = can_fork()
-        if lead_beats >= (_WORTH_FORKING if fork else _WORTH_SPAWNING) or (fork and in_any_case):
-            crew.start_processes(fork)
+    job = _job.get()
+    wanted = job.workers > 1 if job.workers else not is_small
+    if wanted and not job.pool and not multiprocessing.current_process().daemon:
+        with suppress(OSError, ImportError):  # no semaphores, as in some sandboxes
+            processes = Processes(job.workers or cpu_count(), job.temporary, job.said)
+            job.pool = job.stack.enter_context(closing(processes))
+    return job.pool or Pool()
 
 
-def n_cores() -> int:
-    """Those of the job: a cluster's threads, or the workers that were asked for."""
-    if client := active_client():
-        return int(sum(client.nthreads().values()))
-    return crew.size if (crew := _crew.get()) else int(cpu_count())
-
-
-def n_processes() -> int:
-    """Those to which this thread can `offload`."""
-    return crew.size if (crew := _crew.get()) and crew.processes else 0
-
-
-@contextmanager
-def executor() -> Iterator[Executor]:
-    """The active client's, or threads that can `offload`."""
-    with active_client().get_executor(pure=False) if active_client() else threads() as own:
-        yield own
-
-
-@contextmanager
-def threads(count: int | None = None) -> Iterator[Executor]:
-    """By default one per core, and as many more if they will wait for processes."""
-    crew = _crew.get()
-    count = count or (crew.size if crew else cpu_count()) + n_processes()
-    pool = ThreadPoolExecutor(count, initializer=_crew.set, initargs=(crew,))
-    try:
-        yield pool
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def compute(*collections: Any, **options: Any) -> tuple[Any, ...]:
-    """Like `dask.compute`, on the workers of this job."""
+def compute(*collections: Any) -> tuple[Any, ...]:
+    """Like `dask.compute`, on the job's cluster or on as many threads as it has workers."""
     import dask.base
 
-    if _crew.get() is None:
-        return tuple(dask.base.compute(*collections, **options))
-    with threads(_TASKS_PER_PROCESS * n_processes()) as pool:
-        return tuple(dask.base.compute(*collections, scheduler=pool, **options))
-
-
-def offload(function: Callable[..., Result], *args: Any, **kwargs: Any) -> Result:
-    """Call `function` in a worker process if there are any, and otherwise here."""
-    if processes := _processes():
-        return processes.submit(function, *args, **kwargs).result()
-    return function(*args, **kwargs)
-
-
-def spread(function: Callable[[Any], Result], items: Sequence[Any]) -> Iterator[Result]:
-    """Like `map`, over all worker processes if `function` is cheap to send."""
-    processes = _processes()
-    if not (processes and (pickled := pickled_if_light(function))):
-        yield from map(function, items)
-        return
-    ahead: deque[Future[list[Result]]] = deque()
-    for first in range(0, len(items), _ITEMS_PER_CALL):
-        ahead.append(processes.submit(apply_to_each, pickled, items[first:][:_ITEMS_PER_CALL]))
-        if len(ahead) > 2 * n_processes():
-            yield from ahead.popleft().result()
-    while ahead:
-        yield from ahead.popleft().result()
-
-
-def _processes() -> Executor | None:
-    return crew.processes if (crew := _crew.get()) else None
+    options = {} if active_client() else {"num_workers": _job.get().workers}
+    return tuple(dask.base.compute(*collections, **options))

@@ -1,19 +1,28 @@
 """A store as Zarr's own library sees it."""
 
+import logging
 import warnings
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.errors import ZarrUserWarning
 from zarr.storage import FsspecStore
 
 from twaxr.model.errors import StoreError
-from twaxr.model.schema import BEAT_VARIABLES, OPTIONAL_CATALOGUE, SAMPLE_MS, TEXT, Variable
+from twaxr.model.schema import (
+    BEAT_VARIABLES,
+    OPTIONAL_CATALOGUE,
+    SAMPLE_MS,
+    STORE_FORMAT,
+    TEXT,
+    Variable,
+)
 from twaxr.store.chunks import CHUNK_SIZES
-from twaxr.store.layout import ARRAYS, is_published
+from twaxr.store.layout import ARRAYS, FORMAT_KEY, GROWING, is_published
 from twaxr.store.location import Location, is_url
 
 _OWN = ARRAYS | OPTIONAL_CATALOGUE
@@ -69,7 +78,35 @@ def write_shapes(
         if name not in _OWN and array.attrs.get("column") != (place := columns.index(name)):
             array.attrs["column"] = place
         arrays[name] = array
+    for name in path.names():
+        if (
+            name not in declared
+            and "." not in name
+            and isinstance(own := group.get(name), zarr.Array)
+        ):
+            _lengthen(own, sizes)
+    if FORMAT_KEY not in group.attrs:
+        group.attrs[FORMAT_KEY] = STORE_FORMAT
     return arrays
+
+
+def _lengthen(array: zarr.Array[Any], sizes: dict[str, int]) -> None:
+    """Keep a user's own array as long as the store, with nothing known of what is new."""
+    dims = getattr(array.metadata, "dimension_names", None) or [""] * array.ndim
+    before = array.shape
+    shape = tuple(sizes[d] if d in GROWING else n for d, n in zip(dims, before, strict=True))
+    if shape == before:
+        return
+    array.resize(shape)
+    if array.dtype.kind in "iu" and "dtype" not in array.attrs:  # they would read as 0
+        limits = np.iinfo(array.dtype)
+        missing: Any = array.attrs.setdefault("_FillValue", int(limits.min or limits.max))
+        for axis in np.flatnonzero(np.greater(shape, before)):
+            array[(*[slice(None)] * axis, slice(before[axis], None))] = missing
+    elif array.dtype.kind in "bi":
+        logging.getLogger("twaxr").warning(
+            "Your variable %s is false for what is new.", array.basename
+        )
 
 
 def _drop_other_columns(path: Location, group: zarr.Group, declared: dict[str, Variable]) -> None:

@@ -1,11 +1,11 @@
 """The list of a store's records. One process keeps it, while many write beats."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
+import zarr
 
 from twaxr.io.clinical import columns_for
 from twaxr.io.leads import in_clinical_order
@@ -18,6 +18,8 @@ from twaxr.model.schema import (
     Array,
     Variable,
 )
+from twaxr.store.arrays import consolidate, write_shapes
+from twaxr.store.chunks import Slot
 from twaxr.store.kept import kept_table
 from twaxr.store.layout import (
     ARRAYS,
@@ -27,10 +29,6 @@ from twaxr.store.layout import (
     is_vacant,
 )
 from twaxr.store.location import Location
-
-if TYPE_CHECKING:
-    import xarray as xr
-    import zarr
 
 Entry = dict[str, Any]
 """One record's `CATALOGUE_VARIABLES`, with the names `leads` in the place of `has_lead`."""
@@ -56,11 +54,17 @@ def as_arrays(entries: list[Entry], leads: list[str]) -> dict[str, Array]:
 def entries_of(ds: xr.Dataset) -> dict[str, Entry]:
     """Those of an opened store, by record name."""
     columns = {n: ds[n].values.tolist() for n in (*_SCALARS, *OPTIONAL_CATALOGUE) if n in ds}
-    columns["leads"] = [tuple(ds["lead"].values[row].tolist()) for row in ds["has_lead"].values]
+    leads = ds["lead"].values
+    columns["leads"] = [tuple(leads[row].tolist()) for row in ds["has_lead"].values]
     return {
         record: {name: column[slot] for name, column in columns.items()}
         for slot, record in enumerate(ds["record"].values.tolist())
     }
+
+
+def slots_of(entries: dict[str, Entry], leads: list[str]) -> list[Slot]:
+    """For all of a store's entries and leads."""
+    return [Slot.of(name, at, entry, leads) for at, (name, entry) in enumerate(entries.items())]
 
 
 class Catalogue:
@@ -92,8 +96,6 @@ class Catalogue:
 
     def commit(self) -> None:
         """Publish the entries and the kept table. If this is interrupted, the store stays valid."""
-        from twaxr.store.arrays import consolidate, write_shapes  # Zarr is slow to import
-
         entries = list(self.entries.values())
         n_beats = max(entry["n_beats"] for entry in entries)
         if self._columns is None:

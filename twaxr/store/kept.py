@@ -1,10 +1,9 @@
 """The clinical table and the corrections that a store or an output folder keeps between runs."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Collection
-from typing import TYPE_CHECKING
+
+import xarray as xr
 
 from twaxr.io.clinical import Table, columns_for
 from twaxr.io.corrections import as_csv, from_csv, noted_in
@@ -12,9 +11,6 @@ from twaxr.model.corrections import Correction, Corrections
 from twaxr.model.errors import StoreError
 from twaxr.model.schema import CORRECTIONS
 from twaxr.store.location import Location
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 KEPT_TABLE, KEPT_CORRECTIONS = "kept-table.json", "kept-corrections.csv"
 

@@ -1,6 +1,7 @@
 """How a store lies on disk, and how to recognise one."""
 
 import json
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,11 +23,21 @@ ARRAYS = {
     **CATALOGUE_VARIABLES,
     **BEAT_VARIABLES,
 }
+GROWING = {"record", "lead", "beat"}
+
+_TELLING = "ingest_version", "fingerprint", "pq_level"
 
 
 def is_store(path: Location) -> bool:
     """Whether twaxr made `path`, even if it was interrupted at once."""
-    return FORMAT_KEY in _root_metadata(path).get("attributes", {})
+    return format_of(path) is not None
+
+
+def format_of(path: Location) -> Any:
+    """That of a store. When xarray adds a variable it drops the attribute; the arrays then tell."""
+    if FORMAT_KEY in (attributes := _metadata(path).get("attributes", {})):
+        return attributes[FORMAT_KEY]
+    return 1 if all(_metadata(path / name) for name in _TELLING) else None
 
 
 def is_vacant(path: Location) -> bool:
@@ -35,18 +46,14 @@ def is_vacant(path: Location) -> bool:
     return all(name.startswith((LOCK_NAME, "zarr.json.")) for name in path.names())
 
 
-def is_published(path: Location) -> bool:
-    """Whether a store has its consolidated metadata, which is what readers see.
+def is_consolidated(path: Location) -> bool:
+    """Whether a store has the summary of its arrays, by which readers see it."""
+    return bool(_metadata(path).get("consolidated_metadata"))
 
-    A store without it counts as empty, so one that has finished records raises a `StoreError`.
-    """
-    published = bool(_root_metadata(path).get("consolidated_metadata"))
-    if not published and path.lists and (path / "complete" / "c").exists():
-        raise StoreError(
-            f"{path} holds records but no consolidated metadata; restore it with "
-            "zarr.consolidate_metadata, or rebuild the store with --overwrite."
-        )
-    return published
+
+def is_published(path: Location) -> bool:
+    """Whether a store has anything to be read. Another program may have dropped the summary."""
+    return is_consolidated(path) or (path.lists and (path / "complete" / "c").exists())
 
 
 def check_format(path: Location) -> None:
@@ -58,8 +65,7 @@ def check_format(path: Location) -> None:
         inside = [path / n for n in names if n.endswith(".zarr") and is_store(path / n)]
         remedy = f"did you mean {inside[0]}?" if inside else "name one, or a new folder for one."
         raise StoreError(f"{path} is not a twaxr store; {remedy}")
-    version = _root_metadata(path)["attributes"][FORMAT_KEY]
-    if version != STORE_FORMAT:
+    if (version := format_of(path)) != STORE_FORMAT:
         raise StoreError(
             f"{path} has store format {version}, and this twaxr reads format {STORE_FORMAT}; "
             "upgrade twaxr."
@@ -67,16 +73,24 @@ def check_format(path: Location) -> None:
 
 
 def clear_store(path: Location, attrs: Mapping[str, str] | None = None) -> None:
-    """Make an empty store. Its table and corrections stay, as do files that are not twaxr's."""
+    """Make an empty store. Its table and corrections stay, as do files that are not twaxr's.
+
+    A user's own arrays over its records, leads or beats go, or they would describe others.
+    """
     attributes = {FORMAT_KEY: STORE_FORMAT, **(attrs or {})}
     root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     (path / "complete" / "c").remove()  # first, so that an interruption leaves no record finished
     (path / "zarr.json").write(json.dumps(root).encode())
-    for name in ARRAYS | OPTIONAL_CATALOGUE:
-        (path / name).remove()
+    for name in path.names():
+        if name in ARRAYS or name in OPTIONAL_CATALOGUE:
+            (path / name).remove()
+        elif GROWING.intersection(_metadata(path / name).get("dimension_names") or ()):
+            if _metadata(path / name).get("attributes", {}).get("coordinates") != name:
+                logging.getLogger("twaxr").warning("Your variable %s goes with its store.", name)
+            (path / name).remove()
 
 
-def _root_metadata(path: Location) -> dict[str, Any]:
+def _metadata(path: Location) -> dict[str, Any]:
     try:
         metadata = json.loads((path / "zarr.json").read() or b"")
     except ValueError:

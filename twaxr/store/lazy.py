@@ -1,19 +1,74 @@
 """A store's beats as Dask arrays, which read no padding and notice a lost file."""
 
 import os
+import uuid
+import weakref
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
-from dask.blockwise import blockwise
-from dask.highlevelgraph import HighLevelGraph
-from dask.layers import ArrayBlockwiseDep
+from dask.delayed import delayed
 
 from twaxr.model.schema import BEAT_VARIABLES, CHUNK_BEATS, Array
-from twaxr.store.chunks import CHUNK_SIZES, Span, chunk_shape
+from twaxr.store.chunks import CHUNK_SIZES, Slot, Span, chunk_shape
 from twaxr.store.location import Location
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """The first `length` beats of some records of a store, in the leads of these positions."""
+
+    store: Location
+    slots: list[Slot]
+    leads: list[int]
+    length: int
+
+    def span(self, name: str, record: int, leads: list[int], start: int, stop: int) -> Span:
+        """Some beats of the record and the leads at these positions."""
+        rows = tuple(self.leads[lead] for lead in leads)
+        return Span(self.store, self.slots[record], name, rows, start, stop)
+
+    def lazy(self, names: Iterable[str] = BEAT_VARIABLES) -> dict[str, xr.Variable]:
+        """Each variable, under a name that no other array has: a store may change at any time."""
+        token, variables = uuid.uuid4().hex, {}
+        source = delayed(self, name=f"store-{token}", traverse=False)
+        _alive[source.key] = self
+        sizes = {"record": len(self.slots), "lead": len(self.leads), "beat": self.length}
+        for name in names:
+            variable = BEAT_VARIABLES[name]
+            shape = tuple((CHUNK_SIZES | sizes)[dim] for dim in variable.dims)
+            array = da.map_blocks(
+                _read_block,
+                source,
+                name,
+                name=f"{name}-{token}",
+                chunks=da.core.normalize_chunks(chunk_shape(name), shape),
+                meta=np.empty([0] * len(shape), variable.dtype),
+            )
+            _opened[id(array)] = array.name, self
+            weakref.finalize(array, _opened.pop, id(array))
+            variables[name] = variable.label(array)
+        return variables
+
+
+_opened: dict[int, tuple[str, Stored]] = {}  # by the identity of an array, which `persist` changes
+_alive: weakref.WeakValueDictionary[Any, Stored] = weakref.WeakValueDictionary()  # by their keys
+
+
+def source_of(array: Any) -> Stored | None:
+    """That of an array which is just as it was opened."""
+    name, source = _opened.get(id(array), ("", None))
+    return source if source and array.name == name else None
+
+
+def reads_from(array: Any, store: Location) -> bool:
+    """Whether an array takes anything from that store, whatever was done to it."""
+    path = os.path.realpath(store.address)
+    keys = [key for key, own in list(_alive.items()) if os.path.realpath(own.store.address) == path]
+    return isinstance(array, da.Array) and any(key in array.__dask_graph__() for key in keys)
 
 
 def is_as_written(ds: xr.Dataset) -> bool:
@@ -29,19 +84,13 @@ def is_as_written(ds: xr.Dataset) -> bool:
     return True
 
 
-def lazy_variables(path: Location, ds: xr.Dataset, token: str) -> dict[str, xr.Variable]:
-    """The beats of the opened store `ds` as Dask arrays, whose names end in `token`."""
-    opened = {name: (ds.variables[name], f"{name}-{token}") for name in BEAT_VARIABLES}
-    if not is_as_written(ds):
-        return {
-            name: own.chunk(own.encoding["preferred_chunks"], name=key).drop_encoding()
-            for name, (own, key) in opened.items()
-        }
-    n_beats, has_lead = (ds["n_beats"] * ds["complete"]).values, ds["has_lead"].values
-    slots, leads = np.arange(ds.sizes["record"]), np.arange(ds.sizes["lead"])
-    facts = ds["record"].values, n_beats, has_lead, slots, leads, ds.sizes["beat"]
+def lazy_copy(ds: xr.Dataset) -> dict[str, xr.Variable]:
+    """The beats of an opened store that another program has written, read by Zarr."""
+    token = uuid.uuid4().hex
     return {
-        name: Stored(path, name, *facts).lazy(key, own.attrs) for name, (own, key) in opened.items()
+        name: own.chunk(own.encoding["preferred_chunks"], name=f"{name}-{token}").drop_encoding()
+        for name in BEAT_VARIABLES
+        for own in [ds.variables[name]]
     }
 
 
@@ -50,86 +99,19 @@ def some_records(ds: xr.Dataset, slots: Array, leads: Array | None = None) -> xr
 
     `leads` are positions too; by default those that any of the records has.
     """
-    sources = {name: source for name in BEAT_VARIABLES if (source := Stored.behind(ds[name].data))}
     leads = np.flatnonzero(ds["has_lead"].values[slots].any(axis=0)) if leads is None else leads
     length = int(ds["n_beats"].values[slots].max())
-    part = ds.drop_vars(sources).isel(record=slots, lead=leads, beat=slice(length))
-    token = tokenize(ds["ecg"].data.name, slots, leads, length)
-    return part.assign(
-        {
-            name: source.part(slots, leads, length).lazy(f"{name}-{token}", ds[name].attrs)
-            for name, source in sources.items()
-        }
-    )
+    chosen: Any = {"record": slots, "lead": leads, "beat": slice(length)}
+    if not (source := source_of(ds["ecg"].data)):
+        return ds.isel(chosen)
+    unchanged = [name for name in BEAT_VARIABLES if source_of(ds[name].data) is source]
+    records, rows = [source.slots[at] for at in slots], [source.leads[at] for at in leads]
+    own = replace(source, slots=records, leads=rows, length=length).lazy(unchanged)
+    return ds.drop_vars(unchanged).isel(chosen).assign(own)
 
 
-def reads_from(array: Any, path: Location) -> bool:
-    """Whether a lazy array takes anything from that store, whatever was done to it."""
-    layers = array.dask.layers.values() if isinstance(array, da.Array) else ()
-    sources = (own for layer in layers for own in getattr(layer, "io_deps", {}).values())
-    places = {own.path.address for own in sources if isinstance(own, Stored)}
-    return any(os.path.realpath(place) == os.path.realpath(path.address) for place in places)
-
-
-class Stored(ArrayBlockwiseDep):
-    """A variable in some `slots` and `leads` of a store. Dask asks it for the chunks that it uses.
-
-    `records`, `n_beats` and `has_lead` are those of the whole store.
-    """
-
-    def __init__(
-        self,
-        path: Location,
-        name: str,
-        records: Array,
-        n_beats: Array,
-        has_lead: Array,
-        slots: Array,
-        leads: Array,
-        length: int,
-    ) -> None:
-        sizes = CHUNK_SIZES | {"record": len(slots), "lead": len(leads), "beat": length}
-        self._dims = BEAT_VARIABLES[name].dims
-        super().__init__(
-            da.core.normalize_chunks(chunk_shape(name), tuple(sizes[dim] for dim in self._dims))
-        )
-        self.path, self._name, self._slots, self._leads = path, name, slots, leads
-        self._records, self._n_beats, self._has_lead = records, n_beats, has_lead
-        self._length = length
-
-    @staticmethod
-    def behind(array: Any) -> "Stored | None":
-        """The source of a Dask array that is just as it was opened."""
-        given = getattr(array.dask.layers[array.name], "io_deps", {}).values()
-        return next((source for source in given if isinstance(source, Stored)), None)
-
-    def part(self, records: Array, leads: Array, length: int) -> "Stored":
-        """The records and leads at these positions, and their first beats."""
-        whole = self.path, self._name, self._records, self._n_beats, self._has_lead
-        return Stored(*whole, self._slots[records], self._leads[leads], length)
-
-    def lazy(self, key: str, attrs: dict[Any, Any]) -> xr.Variable:
-        """As a Dask array named `key`."""
-        index = "abcd"[: len(self._dims)]
-        layer = blockwise(_read_block, key, index, self, index, numblocks={})
-        meta = np.empty([0] * len(index), BEAT_VARIABLES[self._name].dtype)
-        array = da.Array(HighLevelGraph.from_collections(key, layer), key, self.chunks, meta=meta)
-        return xr.Variable(self._dims, array, attrs)
-
-    def span(self, record: int, leads: list[int], start: int, stop: int) -> Span:
-        """Some beats of the record and the leads at these positions."""
-        slot, rows = int(self._slots[record]), None
-        if "lead" in self._dims:
-            own = self._leads[leads].tolist()
-            rows = tuple(lead if self._has_lead[slot, lead] else None for lead in own)
-        facts = str(self._records[slot]), slot, int(self._n_beats[slot])
-        return Span(self.path, self._name, *facts, rows, start, stop)
-
-    def __getitem__(self, block: tuple[int, ...]) -> Span:
-        index = dict(zip(self._dims, block, strict=True))
-        start, leads = index["beat"] * CHUNK_BEATS, [index.get("lead", 0)][: len(self._leads)]
-        return self.span(index["record"], leads, start, min(start + CHUNK_BEATS, self._length))
-
-
-def _read_block(span: Span) -> Array:
-    return span.read()[None]
+def _read_block(source: Stored, name: str, block_id: tuple[int, ...]) -> Array:
+    index = dict(zip(BEAT_VARIABLES[name].dims, block_id, strict=True))
+    start, leads = index["beat"] * CHUNK_BEATS, [index.get("lead", 0)][: len(source.leads)]
+    stop = min(start + CHUNK_BEATS, source.length)
+    return source.span(name, index["record"], leads, start, stop).read()[None]

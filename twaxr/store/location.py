@@ -13,6 +13,8 @@ from twaxr.model.errors import StoreError, TwaxrError, without_secrets
 
 _NOT_THERE = FileNotFoundError, NotADirectoryError, IsADirectoryError
 _WEB = "http", "https"
+# How a server, or its client, refuses a conditional write: another came first, or it has none.
+_TAKEN, _UNKNOWN, _NO_CONDITIONS = (409, 412), (400, 501), (NotImplementedError, TypeError)
 _LOCAL = fsspec.filesystem("file")
 
 
@@ -46,6 +48,11 @@ class Location:
         """Whether folders can be listed there, and written. A web server only gives files."""
         return self._protocol not in _WEB
 
+    @property
+    def is_private(self) -> bool:
+        """Whether no other process can see it."""
+        return self._protocol == "memory"
+
     def require_writable(self) -> None:
         """Raise a `StoreError` if nothing can be written there."""
         if not self.lists:
@@ -78,6 +85,14 @@ class Location:
             found = (f"{at}/{name}" for at, _, names in os.walk(path) for name in names)
             return [name[len(path) + 1 :].replace(os.sep, "/") for name in found]
 
+    def endings(self) -> dict[str, tuple[int, bytes]]:
+        """The size of each of the `files` and, unless that would take a request, its last bytes."""
+        with self._reached("read") as (files, path):
+            if is_url(self.address):
+                found = files.find(path, detail=True).items()
+                return {n[len(path) + 1 :]: (own["size"], b"") for n, own in found if n[-1] != "/"}
+            return {name: _ending(f"{path}/{name}") for name in self.files()}
+
     def read(self) -> bytes | None:
         """A file's content, or None if it is not there."""
         with self._reached("read") as (files, path), suppress(*_NOT_THERE):
@@ -90,23 +105,30 @@ class Location:
             if is_url(self.address):
                 files.pipe_file(path, content)
                 return
-            aside = Path(f"{path}.{os.getpid()}.partial")
+            aside = Path(f"{path}.{os.urandom(4).hex()}.partial")  # machines may share a pid
             aside.parent.mkdir(parents=True, exist_ok=True)
             try:
                 aside.write_bytes(content)
                 aside.replace(path)
-            finally:
+            except BaseException:
                 aside.unlink(missing_ok=True)
+                raise
 
-    def create(self, content: bytes) -> None:
-        """Write an object unless there is one; or in any case, if its server cannot tell."""
-        with self._reached("written") as (files, path), suppress(FileExistsError):
+    def create(self, content: bytes) -> bool:
+        """Write an object unless there is one; or in any case, if its server has no such condition.
+
+        Returns whether it was written.
+        """
+        with self._reached("written") as (files, path):
             try:
                 files.pipe_file(path, content, mode="create")
-            except FileExistsError:
-                raise
-            except Exception:  # each server has its own way to refuse; a true fault will recur
+            except Exception as error:
+                if isinstance(error, FileExistsError) or _status_of(error) in _TAKEN:
+                    return False
+                if not (isinstance(error, _NO_CONDITIONS) or _status_of(error) in _UNKNOWN):
+                    raise
                 files.pipe_file(path, content)
+            return True
 
     def remove(self) -> None:
         """Delete a file or a whole folder, if there is one."""
@@ -149,3 +171,19 @@ class Location:
                 yield fsspec.url_to_fs(self.address, use_listings_cache=False)
             else:
                 yield _LOCAL, self.address
+
+
+def _ending(path: str) -> tuple[int, bytes]:
+    with open(path, "rb", buffering=0) as file:  # noqa: PTH123 - there are millions of them
+        file.seek(max((size := file.seek(0, os.SEEK_END)) - 4, 0))
+        return size, file.read(4)
+
+
+def _status_of(error: BaseException | None) -> int | None:
+    """The HTTP status behind an error, as the clients of S3, Azure and Google give it."""
+    if error is None:
+        return None
+    response = getattr(error, "response", None)
+    of_s3 = response.get("ResponseMetadata", {}) if isinstance(response, dict) else {}
+    found = of_s3.get("HTTPStatusCode"), *(getattr(error, n, None) for n in ("status_code", "code"))
+    return next((own for own in found if isinstance(own, int)), _status_of(error.__cause__))

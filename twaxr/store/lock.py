@@ -57,7 +57,10 @@ def _leased(file: Location) -> Iterator[None]:
                 file.write(claim())
 
     if not ((holder := _holder(file)) and time.time() - holder["at"] < _EXPIRY_S):
-        (file.write if file.exists() else file.create)(claim())
+        if file.exists():
+            file.write(claim())
+        elif not file.create(claim()):
+            raise StoreError(f"Another twaxr {_BUSY}")
         # A server may ignore the condition of `create`, so see whose claim has stayed.
         time.sleep(_SETTLE_S)
         holder = _holder(file) or own

@@ -5,19 +5,24 @@ import warnings
 
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 
 from twaxr.io.corrections import corrections_of, load_corrections
 from twaxr.io.sheets import SheetLike
 from twaxr.model.corrections import Corrections
 from twaxr.model.errors import StoreError
-from twaxr.model.schema import BEAT_VARIABLES, CATALOGUE_VARIABLES, OPTIONAL_CATALOGUE, coordinates
+from twaxr.model.schema import (
+    BEAT_VARIABLES,
+    CATALOGUE_VARIABLES,
+    OPTIONAL_CATALOGUE,
+    STORE_FORMAT,
+    coordinates,
+)
 from twaxr.store.arrays import for_zarr
-from twaxr.store.catalogue import Entry, as_arrays, entries_of
+from twaxr.store.catalogue import Entry, as_arrays, entries_of, slots_of
 from twaxr.store.chunks import lack_chunks
 from twaxr.store.kept import corrected, kept_corrections
-from twaxr.store.layout import ARRAYS, check_format, is_published
-from twaxr.store.lazy import is_as_written, lazy_variables
+from twaxr.store.layout import ARRAYS, FORMAT_KEY, check_format, is_consolidated, is_published
+from twaxr.store.lazy import Stored, is_as_written, lazy_copy
 from twaxr.store.location import Location
 
 _DECLARED = ARRAYS | OPTIONAL_CATALOGUE
@@ -88,22 +93,21 @@ def open_all_records(path: Location, *, count_files: bool = False) -> xr.Dataset
         raise StoreError(f"{path} holds nothing yet; run the same ingest again to finish it.")
     with path.explained("read"):
         try:
-            ds = _with_catalogue(xr.open_zarr(for_zarr(path), chunks=None, consolidated=True))
+            ds = _with_catalogue(
+                xr.open_zarr(for_zarr(path), chunks=None, consolidated=is_consolidated(path))
+            )
         except (FileNotFoundError, ValueError, KeyError, RuntimeError) as error:
             if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
                 raise  # such as a certificate's, which is a ValueError too
             raise StoreError(f"{path} is damaged ({error}); rebuild it with --overwrite.") from None
 
-    # Dask takes arrays of one name for the same data, so the name must follow the content.
-    content = [ds[name].values.tolist() for name in ("fingerprint", "complete", "lead")]
-    token = tokenize(path, content)
-    as_written = is_as_written(ds)
-    if count_files:
-        n_beats = (ds["n_beats"] * ds["complete"]).values * as_written
-        # Without listings, a lost file is noticed only when it is read.
-        n_leads = ds["has_lead"].values.sum(axis=1)
-        ds["lost"] = "record", lack_chunks(path, n_beats, n_leads) if path.lists else n_beats < 0
-    ds = ds.assign(lazy_variables(path, ds, token))
+    ds.attrs.setdefault(FORMAT_KEY, STORE_FORMAT)
+    as_written, slots = is_as_written(ds), slots_of(entries_of(ds), ds["lead"].values.tolist())
+    if count_files:  # without listings, a lost file is noticed only when it is read
+        lost = lack_chunks(path, slots) if as_written and path.lists else [False] * len(slots)
+        ds["lost"] = "record", np.array(lost, bool)
+    stored = Stored(path, slots, list(range(ds.sizes["lead"])), ds.sizes["beat"])
+    ds = ds.assign(stored.lazy() if as_written else lazy_copy(ds))
     ds = ds[list(dict.fromkeys([*BEAT_VARIABLES, *CATALOGUE_VARIABLES, *ds.data_vars]))]
     ds.encoding["as_written"] = as_written
     return ds

@@ -23,7 +23,6 @@ from twaxr.verdicts.level import RECORD_LEVEL
 from twaxr.verdicts.runs import from_runs
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.timeline import Timeline
-from twaxr.windows.graph import blank
 from twaxr.windows.records import with_reduction
 
 Marker = Callable[[dict[str, Any], Mapping[str, Array]], float]
@@ -85,7 +84,7 @@ def _judge(
     if WindowStatus.OK not in windows["status"]:
         return out
     sizes = sizes | {"window": len(windows["status"])}
-    out |= {name: blank(variable, sizes)[0] for name, variable in declared.items()}
+    out |= {name: variable.blank(sizes)[0] for name, variable in declared.items()}
     p_value = mark(out, windows)
     status = out.get("status", windows["status"])
     judged = status == WindowStatus.OK

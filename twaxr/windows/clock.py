@@ -1,6 +1,6 @@
 """Where a record's real beats lie among its padding, and when."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from twaxr.model.schema import Array
 
 @dataclass(frozen=True)
 class Clock:
-    """The times of a run of beats. They are NaN before the record's first and past its last."""
+    """The times of a record's beats. They are NaN before its first and past its last."""
 
     time_s: Array
     begin: int  # the position of the record's first beat
@@ -28,7 +28,3 @@ class Clock:
             )
         filled = np.interp(np.arange(len(time_s)), known, time_s[known], np.nan, np.nan)
         return cls(filled, int(known[0]), filled[known[0]])
-
-    def part(self, first: int, stop: int) -> "Clock":
-        """For the beats at those positions."""
-        return replace(self, time_s=self.time_s[first:stop])

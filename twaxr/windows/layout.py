@@ -101,6 +101,11 @@ class Layout:
             return self.length.value * _MAX_BEATS_PER_S
         return self.length
 
+    def reach(self, own: range, n_beats: int) -> range:
+        """The beats of a record that are needed for the windows which start on the `own` ones."""
+        first = max(own.start - max(self.margin, self.timed), 0)
+        return range(first, min(own.stop - 1 + self.play + self.most_beats + self.margin, n_beats))
+
     def offsets(self, n_beats: int) -> Array:
         """How far from the first beat each possible window begins, in the unit of the step."""
         room = n_beats - self.fewest_beats

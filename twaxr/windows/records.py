@@ -1,38 +1,39 @@
-"""Running a function lazily on each whole record: on its beats' facts, or on its windows."""
+"""Running a function on each whole record: on its beats' facts, or on its windows.
+
+Each is lazy if its input is, and is otherwise done at once.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from dask.base import tokenize
-from dask.task_spec import Task
 
 from twaxr.model.schema import Array, Variable, coordinates, first_real
-from twaxr.runtime.workers import offload
-from twaxr.windows.graph import Graph, Reader, blank, call, collect, graph_over, of_record
-
-# Sent to another process, a record's windows are in memory four times. This is a day and a half
-# of `gls`.
-_MOST_OFFLOADED_WINDOWS = 10_000
+from twaxr.windows.graph import Graph
+from twaxr.windows.reading import read_beats
 
 Reduction = Callable[..., Mapping[str, Any]]
 """Takes one record's share of some variables. What it leaves out is padding."""
+
+_FACTS = "usable", "time", "rr", "beat_type"
 
 
 def map_beats(
     function: Reduction, beats: xr.Dataset, outputs: Mapping[str, Variable]
 ) -> dict[str, xr.Variable]:
     """Reduce each record's `usable`, `time`, `rr` and `beat_type` to one value per output."""
-    name = f"records-{tokenize(function, beats, outputs)}"
-    reader, reduce = Reader(beats, name), partial(call, _reduce, function, outputs)
-    graph: Graph = {}
-    for record, n_beats in enumerate(beats["n_beats"].values):
+    reduce, counts = partial(_reduce, function, outputs), list(enumerate(beats["n_beats"].values))
+    if not beats["time"].chunks:
+        each = (reduce(*(read_beats(beats, _FACTS, at, 0, n) if n else ())) for at, n in counts)
+        return _together(list(each), outputs)
+    graph = Graph(f"records-{tokenize(function, beats, outputs)}", beats)
+    for record, n_beats in counts:
         if n_beats:
-            spans = reader.spans(("usable", "time", "rr", "beat_type"), record, 0, n_beats)
-            graph[name, record] = Task((name, record), reduce, *spans)
-    chunks = {"record": (1,) * beats.sizes["record"]}
-    return collect(reader.graph_with(graph), name, outputs, chunks)
+            graph.give((record,), reduce, *graph.beats(_FACTS, record, 0, n_beats))
+    return graph.arrays(outputs, {"record": (1,) * len(counts)})
 
 
 def with_reduction(
@@ -42,36 +43,43 @@ def with_reduction(
     outputs: Mapping[str, Variable],
     labels: Mapping[str, Array] | None = None,
 ) -> xr.Dataset:
-    """Add to a lazy result what `function` makes of all of a record's windows.
+    """Add to a result what `function` makes of all of a record's windows.
 
     It gets them as keywords, from the record's first window on; `window` gives their labels.
     `labels` are those of any dimensions that the result does not have yet.
     """
-    result = result.assign_coords(coordinates(**labels or {}))
-    arrays = {variable: result[variable].data for variable in inputs if variable != "window"}
+    result = result.assign_coords(coordinates(**labels)) if labels else result
+    arrays = {name: result.variables[name].data for name in inputs if name != "window"}
     numbers = {"window": result["window"].values} if "window" in inputs else {}
     sizes = {str(dim): size for dim, size in result.sizes.items()} | {"record": 1}
-    chunks = {dim: (size,) for dim, size in sizes.items()}
-    chunks["record"], chunks["window"] = result["status"].data.chunks
-
-    status = result["status"].data
-    name = f"reduction-{tokenize(function, status, arrays, outputs, labels)}"
     reduce = partial(_reduce_windows, function, outputs, sizes, **numbers)
-    if sizes["window"] <= _MOST_OFFLOADED_WINDOWS:
-        reduce = partial(offload, reduce)
-    graph: Graph = {}
-    for record in range(result.sizes["record"]):
-        joined: Graph = {variable: of_record(array, record) for variable, array in arrays.items()}
-        graph[name, record] = Task((name, record), reduce, of_record(status, record), **joined)
-    layers = graph_over(name, graph, [status, *arrays.values()])
-    return result.assign(collect(layers, name, outputs, chunks))
+    status, records = result.variables["status"], range(result.sizes["record"])
+    if not status.chunks:
+        each = [reduce(status.data[at], **{n: a[at] for n, a in arrays.items()}) for at in records]
+        return result.assign(_together(each, outputs))
+    graph = Graph(f"reduction-{tokenize(function, status.data, arrays, outputs, labels)}")
+    for record in records:
+        joined = {name: graph.of_record(array, record) for name, array in arrays.items()}
+        graph.give((record,), reduce, graph.of_record(status.data, record), **joined)
+    chunks: dict[str, tuple[int, ...]] = {dim: (size,) for dim, size in sizes.items()}
+    chunks["record"], chunks["window"] = status.chunks
+    return result.assign(graph.arrays(outputs, chunks))
+
+
+def _together(
+    each: list[dict[str, Array]], outputs: Mapping[str, Variable]
+) -> dict[str, xr.Variable]:
+    def joined(name: str) -> Array:
+        return np.concatenate([own[name] for own in each]) if len(each) > 1 else each[0][name]
+
+    return {name: variable.label(joined(name)) for name, variable in outputs.items()}
 
 
 def _reduce(
     function: Reduction, outputs: Mapping[str, Variable], *beats: Array
 ) -> dict[str, Array]:
-    blocks = {name: blank(variable, {"record": 1}) for name, variable in outputs.items()}
-    for name, values in function(*beats).items():
+    blocks = {name: variable.blank({"record": 1}) for name, variable in outputs.items()}
+    for name, values in function(*beats).items() if beats else ():
         blocks[name][0] = values
     return blocks
 
@@ -84,8 +92,9 @@ def _reduce_windows(
     /,
     **inputs: Array,
 ) -> dict[str, Array]:
-    blocks = {name: blank(variable, sizes) for name, variable in outputs.items()}
     real = slice(first_real(status), None)
-    for name, values in function(**{n: given[real] for n, given in inputs.items()}).items():
+    found = function(**{name: given[real] for name, given in inputs.items()})
+    blocks = {name: variable.blank(sizes) for name, variable in outputs.items()}
+    for name, values in found.items():
         blocks[name][(0, real) if "window" in outputs[name].dims else 0] = values
     return blocks

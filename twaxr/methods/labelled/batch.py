@@ -1,9 +1,7 @@
 """What a labelled kernel is given, and the check of what it gives back."""
 
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,18 +57,17 @@ class Call:
     """A kernel with its parameters."""
 
     kernel: Shipped
-    options: Mapping[str, Any]
 
     @property
     def name(self) -> str:
         """The kernel's."""
-        return self.kernel.function.__name__
+        return self.kernel.name
 
     def __call__(self, beats: xr.DataArray) -> dict[str, xr.DataArray]:
         """Its checked outputs, each over window, then any lead, then the rest, then any sample."""
         # xarray means to hide these, but the way in which it does fails under threads.
         warnings.filterwarnings("ignore", _ALL_NAN, RuntimeWarning, r"xarray\.")
-        given = self.kernel.function(beats, **self.options)
+        given = self.kernel.function(beats)
         if not isinstance(given, xr.Dataset) or not {"waveform", "statistic"} <= set(given):
             has = f"only {', '.join(map(str, given))}" if isinstance(given, xr.Dataset) else ""
             raise UsageError(

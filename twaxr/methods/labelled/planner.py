@@ -44,7 +44,7 @@ def plan(
     """For these beats, whose leads decide what the kernel gives."""
     require_count("window", window, 16)
     layout = Layout(window, window // 2 if step is None else step)
-    call, surrogates = Call(Shipped(kernel), own), SurrogateTest.checked(alpha, shuffles, seed)
+    call, surrogates = Call(Shipped(kernel, **own)), SurrogateTest.checked(alpha, shuffles, seed)
     outputs, labels = outputs_of(call, beats, window, Segment.checked(segment))
     test = None if "p_value" in outputs else surrogates
     further = {name: variable for name, variable in outputs.items() if name not in DIMS}

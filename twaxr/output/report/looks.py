@@ -9,7 +9,7 @@ import xarray as xr
 
 from twaxr.model.schema import Array, BeatType
 from twaxr.output.views.excerpt import SPECTRUM_BEATS, Excerpt, around
-from twaxr.windows.graph import read_beats
+from twaxr.windows.reading import read_beats
 
 Panel = dict[str, Any]
 

@@ -37,7 +37,7 @@ def entries_of(results: dict[str, xr.Dataset], beats: xr.Dataset) -> list[Entry]
     records = {name: each_record(result) for name, result in small.items()}
     verdicts = {name: iter(_rows(records_table(result))) for name, result in small.items()}
     episodes = {name: iter(_rows(episodes_table(result))) for name, result in small.items()}
-    standard, entries = standardise(beats), []
+    standard, entries = standardise(beats, lazy=False), []
     for index, stop in enumerate(beats["n_beats"].values.tolist()):
         time_scale = float(beats["time_scale"].values[index])
 
