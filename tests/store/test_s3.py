@@ -68,7 +68,7 @@ def test_a_second_writer_and_a_lost_object_are_noticed(bucket, database, tmp_pat
     with locked(Location.of(url)), pytest.raises(twaxr.StoreError, match="Another twaxr"):
         twaxr.ingest(database / "plain", url)
     Location.of(f"{url}/ecg/c/0/0/0/0").remove()
-    assert "lost files" in twaxr.analyze(url, tmp_path).reason[0]
+    assert "lost the file" in twaxr.analyze(url, tmp_path).reason[0]
 
 
 def test_wrong_urls_get_a_reason(bucket, database, tmp_path):

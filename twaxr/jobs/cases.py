@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from twaxr.model.corrections import Correction, Corrections
-from twaxr.model.schema import BEAT_VARIABLES, SAMPLE_MS, coordinates
+from twaxr.model.schema import BEAT_VARIABLES, SAMPLE_MS, SELECTIONS, coordinates
 from twaxr.runtime.handout import Order, do_all
 from twaxr.runtime.parts import Parts
 from twaxr.store.catalogue import Entry, entries_of, slots_of
@@ -47,11 +47,17 @@ class Source:
     store: Location
     leads: list[str]
     as_written: bool
+    selections: str  # that were made before it was written
 
     @classmethod
     def of(cls, store: Location, ds: xr.Dataset) -> "Source":
         """From all its records, as they were opened."""
-        return cls(store, ds["lead"].values.tolist(), ds.encoding["as_written"])
+        return cls(
+            store,
+            ds["lead"].values.tolist(),
+            ds.encoding["as_written"],
+            ds.attrs.get(SELECTIONS, ""),
+        )
 
     def cases(self, ds: xr.Dataset, records: Iterable[str], corrections: Corrections) -> list[Case]:
         """For those of its records, which have their places in that order."""
@@ -102,7 +108,11 @@ class Source:
         entries = {case.slot.record: case.entry for case in cases}
         catalogue = as_dataset(entries, [self.leads[at] for at in rows])
         labels = coordinates(beat=np.arange(length), sample=SAMPLE_MS)
-        return catalogue.assign_coords(labels).assign(variables)
+        return (
+            catalogue.assign_coords(labels)
+            .assign(variables)
+            .assign_attrs({SELECTIONS: self.selections})
+        )
 
     def _digests(self, slots: list[int], _: Parts) -> list[str]:
         return [digest_of(self.store, slot) for slot in slots]

@@ -1,6 +1,7 @@
 """Worker processes on this machine. They are spawned, and never run the caller's script again."""
 
 import gc
+import multiprocessing
 import os
 import shutil
 import signal
@@ -69,6 +70,8 @@ def _prepare(watched: Any, temporary: Path, said: Path | None) -> None:
     tempfile.tempdir = str(temporary)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or each core starts a thread that spins
     gc.set_threshold(200_000)  # as the command does
+    if os.name == "posix":  # nothing forks, but only then does numcodecs' lock end with the worker
+        multiprocessing.set_start_method("fork", force=True)
     if said:
         from twaxr.runtime.jit import announcing_compilation  # and NumPy, after the line above
 

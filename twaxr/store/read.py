@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import xarray as xr
+from zarr.errors import ZarrUserWarning
 
 from twaxr.io.corrections import corrections_of, load_corrections
 from twaxr.io.sheets import SheetLike
@@ -91,7 +92,8 @@ def open_all_records(path: Location, *, count_files: bool = False) -> xr.Dataset
     check_format(path)
     if not is_published(path):
         raise StoreError(f"{path} holds nothing yet; run the same ingest again to finish it.")
-    with path.explained("read"):
+    with path.explained("read"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZarrUserWarning)  # of our files beside its arrays
         try:
             ds = _with_catalogue(
                 xr.open_zarr(for_zarr(path), chunks=None, consolidated=is_consolidated(path))

@@ -8,6 +8,7 @@ never read. `Sliding.lazily` makes a task of each run; `analyze` does the same r
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import dask.array as da
 import numpy as np
