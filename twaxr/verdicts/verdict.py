@@ -39,6 +39,7 @@ def with_runs(
     mark, private = partial(from_runs, alpha, smallest_p, support), ["lead_peak", "lead_peak_ms"]
     judge = partial(_judge, mark, OF_EPISODES, {}, _sizes(result))
     inputs, outputs = [*_PLACE, *_FOR_RUNS, *private], OF_EPISODES | OF_VERDICT
+    inputs += ["sustained_alternans"] * ("sustained_alternans" in result)
     return with_reduction(result, judge, inputs, outputs).drop_vars(private)
 
 
