@@ -183,3 +183,84 @@ def test_two_minutes_at_rest_are_read_as_a_whole(size_uv, expected):
 def test_hours_of_noise_are_not_positive_by_chance():
     ds = noise_beats(12_000, 3)
     assert reading(ds.assign(ecg=3 * ds.ecg)).ambulatory_reading == "indeterminate"
+
+
+def irregular_from(first, ds):
+    factor = np.random.default_rng(0).uniform(0.6, 1.4, ds.rr.shape)
+    rr_s = ds.rr.where(ds.beat < first, ds.rr * factor)
+    return ds.assign(rr=rr_s, time=rr_s.cumsum("beat"))
+
+
+@pytest.mark.parametrize(
+    ("make", "reason", "ambulatory"),
+    [
+        (lambda: exercise((80, 115), 999), "", ""),
+        (lambda: exercise((80, 115), 100), "", ""),
+        (lambda: exercise((125, 130), 0).isel(beat=slice(128)), "too_short", ""),
+        (lambda: exercise((140, 140), 0).isel(beat=slice(128)), "too_short", "too_short"),
+        (lambda: exercise((125, 130), 0), "onset_above_110_bpm", ""),
+        (lambda: exercise((80, 115), 999, ("II", "V5"), (1, 0)), "no_vector_leads", ""),
+        (lambda: exercise((70, 100), 999), "rate_below_105_bpm", ""),
+        (lambda: exercise((80, 115), 999, noise_uv=40), "noise", "noise"),
+        (lambda: with_bad(exercise((80, 115), 999), slice(0, None, 7)), "bad_beats", "bad_beats"),
+        (lambda: irregular_from(900, exercise((80, 115), 999)), "refused_windows", ""),
+    ],
+)
+def test_an_indeterminate_reading_gives_its_reason(make, reason, ambulatory):
+    row = (
+        make().twa.spectral().twa.records().fillna({"reading_reason": "", "ambulatory_reason": ""})
+    )
+    assert (row.reading_reason[0], row.ambulatory_reason[0]) == (reason, ambulatory)
+    assert (row.reading[0] == "indeterminate") == bool(reason)
+    assert (row.ambulatory_reading[0] == "indeterminate") == bool(ambulatory)
+
+
+def test_alternans_that_comes_and_goes_is_a_reason():
+    ds = exercise((107, 107), 999).isel(beat=slice(300))
+    ds = with_shape(ds, (60 * (ds.beat.values < 120))[:, None] * HANN)
+    row = reading(ds, max_noise_uv=10)
+    assert (row.reading_reason, row.ambulatory_reason) == ("unsustained_alternans",) * 2
+
+
+def test_a_record_without_a_window_has_a_reason_too():
+    result = made_beats(100).twa.spectral().compute()
+    assert result.reading_reason.flag_meanings.split()[result.reading_reason.item()] == "too_short"
+
+
+@pytest.mark.parametrize(("leads", "meeting"), [(["II", "V5"], "II"), (["X", "V5"], "X")])
+def test_a_row_has_the_figures_of_the_lead_that_meets_the_criteria(leads, meeting):
+    ds = made_beats(600, (1, 0), alternans_uv=12, noise_uv=2).assign_coords(lead=leads)
+    ds["ecg"] = ds.ecg * xr.DataArray([1, 60], dims="lead")
+    result = ds.twa.spectral(any_lead=meeting == "II", min_k_score=20, gates=False).compute()
+    rows = result.twa.windows()
+    assert rows.meets_criteria.all()
+    assert (set(rows.lead), set(rows.v_alt_lead)) == ({"V5"}, {meeting})
+    for column, name in (("v_alt_uv", "lead_v_alt"), ("k_score", "lead_k_score")):
+        assert_allclose(rows[column], result[name].sel(lead=meeting)[0])
+
+
+def test_noise_is_the_standard_error_however_much_breathing_there_is():
+    ds = made_beats(128 * 60, [1], alternans_uv=200)
+    ds["ecg"] = ds.ecg + 80 * np.sin(2 * np.pi * 0.25 * ds.beat + 1)
+    result = one(ds.twa.spectral(step=128, gates=False))
+    scatter_uv = result.waveform.sel(sample=slice(200, 280)).std("window").mean().item()
+    assert np.sqrt((result.noise**2).mean()) == pytest.approx(scatter_uv, rel=0.15)
+
+
+def test_sustained_alternans_is_an_episode_in_an_exercise_test(data):
+    if not (data / "people/stress").exists():
+        pytest.skip("needs record 301 of the MIT-BIH ST Change Database")
+    result = one(twaxr.read(data / "people/stress/301").twa.spectral(any_lead=True))
+    assert (result.episode[result.k_score > 20] > 0).all()
+    assert (result.k_score[result.meets_criteria] >= 3).all()
+
+
+@pytest.mark.parametrize("burst_uv", [0, 60])
+def test_sustained_alternans_is_an_episode_only_in_a_record_that_has_one(burst_uv):
+    ds = exercise((80, 115), 999)
+    size_uv = burst_uv * (abs(ds.beat.values - 200) < 90) + 8 * (ds.beat.values > 1000)
+    result = one(with_shape(ds, size_uv[:, None] * HANN).twa.spectral(alpha=1e-30, min_v_alt_uv=1))
+    late = result.sel(window=slice(1000, None))
+    assert late.sustained_alternans.all()
+    assert not late.detected.any()
+    assert ((late.episode > 0) == bool(burst_uv)).all()

@@ -26,6 +26,7 @@ def from_runs(
 
     `alpha` is None for a method without p-values. `smallest_p` is the least that its test can
     give. A window's figures come from its own beats, or from `support` beats if that is more.
+    In a record that has an episode, clinically `sustained_alternans` is one too.
     """
     status, detected, last_beat = windows["status"], windows["detected"], windows["last_beat"]
     real, judged = status != WindowStatus.PADDING, status == WindowStatus.OK
@@ -35,6 +36,10 @@ def from_runs(
         following = np.searchsorted(first_used[judged], last_beat[judged], side="right")
         p_value[judged] = record_p_values(windows["p_value"][judged], following, alpha, smallest_p)
         decisive = p_value <= alpha
+
+    if decisive.any() and "sustained_alternans" in windows:
+        # Alone it would raise the false alarms of records above `alpha`.
+        detected, decisive = (own | windows["sustained_alternans"] for own in (detected, decisive))
 
     step = np.ptp(last_beat[real]) / max(real.sum() - 1, 1)
     fresh = step / np.mean(last_beat[real] - first_used[real] + 1)

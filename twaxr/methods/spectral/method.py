@@ -9,11 +9,11 @@ from scipy.special import fdtrc
 
 from twaxr.methods.declaration import method
 from twaxr.methods.plan import Plan
-from twaxr.methods.spectral.clinical import Criteria, with_reading
+from twaxr.methods.spectral.clinical import FIGURES, OF_WINDOW, VECTORS, Criteria, with_reading
 from twaxr.methods.spectral.vectors import vector_values, with_derived_vectors
 from twaxr.model.errors import UsageError, require_choice, require_count
 from twaxr.model.schema import Array, per_window
-from twaxr.projections.vectors import FRANK, TRANSFORMS
+from twaxr.projections.vectors import TRANSFORMS
 from twaxr.windows.averages import peak_of
 from twaxr.windows.layout import Layout, Windows
 from twaxr.windows.segment import SegmentOption
@@ -23,23 +23,14 @@ from twaxr.windows.st_t import on_grid
 from twaxr.windows.stack import Stack
 
 _LEAST_POWER = 1e-12  # uV**2, so that ratios are finite without noise
-_FIGURES = {
-    "v_alt": ("alternans voltage", "uV"),
-    "k_score": ("alternans power in standard deviations of the noise band", "1"),
-    "band_noise": ("root of the mean power in the noise band", "uV"),
-    "bad_share": ("share of beats that were replaced", "1"),
-}
 _OWN = {
     "spectrum": per_window("power along the beats, mean over the ST-T", "uV2", "lead", "frequency"),
     "vector_spectrum": per_window("the same in the vector leads", "uV2", "vector", "frequency"),
-    **{
-        name: per_window(f"{words}, in the lead of the amplitude", u)
-        for name, (words, u) in _FIGURES.items()
-    },
+    **OF_WINDOW,
     **{
         f"{dim}_{name}": per_window(*declared, dim)
         for dim in ("lead", "vector")
-        for name, declared in _FIGURES.items()
+        for name, declared in FIGURES.items()
     },
 }
 
@@ -90,7 +81,7 @@ def spectral(
     -------
     xarray.Dataset
         Lazy: `spectrum`, `v_alt`, `k_score` and `band_noise`, also per lead and vector lead, and
-        each record's `reading`, `ambulatory_reading` and
+        each record's `reading` and `ambulatory_reading`, the reason if one is indeterminate, and
         `onset_heart_rate`. See docs/windowed.md.
     """
     require_count("window", window, 16)
@@ -104,7 +95,7 @@ def spectral(
         Layout(window, step),
         {"step": step},
         own=_OWN,
-        labels={"frequency": frequency, "vector": np.array([*FRANK, "VM"])},
+        labels={"frequency": frequency, "vector": np.array(VECTORS)},
         then=partial(with_reading, criteria=criteria, alpha=alpha),
     )
 
