@@ -1,6 +1,6 @@
 """Checking a method's result, computing what tables need of it, and taking it apart by record."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ _OPTIONAL = {  # some methods, and the results of some versions, lack these
     *OF_LEVEL,
     *RECORD_LEVEL.values(),
 } - {"episode", "episode_peak"}
+_K_SCORES = "lead_k_score", "vector_k_score"
 _NEEDED = [name for name in (*WINDOW_VARIABLES, *RECORD_VARIABLES) if name not in _OPTIONAL]
 
 Record = dict[str, Any]
@@ -49,9 +50,10 @@ def loaded(result: xr.Dataset) -> xr.Dataset:
         raise UsageError(
             f"This result lacks {', '.join(missing)}; drop no variables before a table."
         )
-    if {*result["status"].dims} - {"record"} != {"window"} or {*result["n_beats"].dims} - {
-        "record"
-    }:
+    if dims := stacked_dims(result):
+        raise UsageError(f"This needs a single result, and has a stack; select one {dims[0]}.")
+    beyond_record = ({*result.variables[name].dims} - {"record"} for name in ("status", "n_beats"))
+    if list(beyond_record) != [{"window"}, set()]:
         raise UsageError(f"This result is masked or reduced. {_WHOLE}")
     # With a single lead selected, only their names tell the variables that are per lead.
     per_lead = [name for name in ("lead_amplitude", *IN_LEADS) if name in result]
@@ -61,7 +63,11 @@ def loaded(result: xr.Dataset) -> xr.Dataset:
         if set(variable.dims) <= {"record", "window"}
         and not name.startswith(("lead_", "episode_lead_"))
     ]
-    result = result[[*wanted, *per_lead]].compute()
+    scores = _K_SCORES if all(name in result for name in ("k_score", *_K_SCORES)) else ()
+    result = result[[*wanted, *per_lead, *scores]].compute()
+    if scores:
+        result = result.assign(v_alt_lead=_lead_of_figures(result))
+        result = result.drop_vars([*scores, "vector"])
     if "lead" not in result.dims:
         expanded = {name: result[name].expand_dims("lead") for name in per_lead}
         result = result.drop_vars("lead").assign(expanded)
@@ -74,10 +80,29 @@ def loaded(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
+def stacked_dims(result: xr.Dataset) -> list[Hashable]:
+    """The user's own dimensions, along which `concat` has stacked whole results."""
+    dims = result.variables["status"].dims if "status" in result.variables else ()
+    return [dim for dim in dims if dim not in ("record", "window", "lead", "sample")]
+
+
+def _lead_of_figures(result: xr.Dataset) -> xr.Variable:
+    """The recorded or vector lead whose figures `spectral` gives for each window."""
+    k_score, names, matches = result.variables["k_score"], [], []
+    for dim, name in zip(("lead", "vector"), _K_SCORES, strict=True):
+        names += np.atleast_1d(result[dim]).tolist()
+        same = (result.variables[name] == k_score).transpose(*k_score.dims, ...)
+        matches.append(same.values.reshape(k_score.size, result[dim].size))
+    found = largest_leads(np.where(np.hstack(matches), 1, np.nan), np.array(names))
+    return xr.Variable(k_score.dims, found.reshape(k_score.shape))
+
+
 def _unmasked(result: xr.Dataset) -> xr.Dataset:
     """With the integers and flags that `concat` and `where` made floats, and padding for NaN."""
     if result["n_beats"].isnull().any():
         result = result.isel(record=result["n_beats"].notnull().values)
+    if result.variables["status"].dtype.kind == "f":  # it may have the windows of another step
+        result = result.isel(window=result["status"].notnull().any("record").values)
     declared = WINDOW_VARIABLES | RECORD_VARIABLES
     return result.assign(
         {

@@ -34,7 +34,8 @@ def why_unjudged(record: dict[str, Any], row: dict[str, Any], attrs: dict[Any, A
         name = min({"window_s", "min_window_s"}.intersection(attrs), key=attrs.__getitem__)
         return f"It is shorter than a window of {attrs[name]} s; see --window, or {name}."
     if not record["n_windows"] or n_beats < attrs.get("window", 0):
-        return f"It has too few beats ({n_beats}) for a window of {attrs['window']}; see --window."
+        length = f" of {attrs['window']}" if "window" in attrs else ""
+        return f"It has too few beats ({n_beats}) for a window{length}; see --window."
     if "min_beats" in attrs and n_beats < attrs["window"] + attrs["min_beats"]:
         return f"It has too few beats ({n_beats}) for an episode of {attrs['min_beats']}."
     counts = np.bincount(record["status"], minlength=len(WindowStatus))

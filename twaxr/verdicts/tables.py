@@ -72,11 +72,16 @@ def records_table(result: xr.Dataset) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=list(RECORD_COLUMNS)).astype(RECORD_COLUMNS)
     everything = np.ones(len(table), bool)
     table = table.assign(**_own_columns(result, ("record",), everything, table["status"] != "ok"))
-    columns = {}
+    return pd.concat([table, coordinate_columns(result)], axis=1)
+
+
+def coordinate_columns(result: xr.Dataset) -> pd.DataFrame:
+    """The `clinical_columns`, with a row for each record."""
+    n_records, columns = result["record"].size, {}
     for name in clinical_columns(result):
-        column = pd.Series(np.broadcast_to(result[name].values, len(table)))
+        column = pd.Series(np.broadcast_to(result[name].values, n_records))
         columns[name] = column.mask(column == "") if result[name].dtype.kind in "OUT" else column
-    return pd.concat([table, pd.DataFrame(columns, table.index)], axis=1)
+    return pd.DataFrame(columns, pd.RangeIndex(n_records))
 
 
 def clinical_columns(result: xr.Dataset) -> list[str]:
@@ -200,14 +205,19 @@ def windows_table(result: xr.Dataset) -> pd.DataFrame:
 def _own_columns(
     result: xr.Dataset, dims: tuple[str, ...], rows: Array, blank: ArrayLike
 ) -> dict[str, pd.Series]:
-    """A method's own variables over `dims`, named with their units; flags are given in words."""
-    columns = {}
+    """A method's own variables over `dims`, named with their units; flags are given in words.
+
+    In a stack of methods, a variable that names its `method` is left out for the others.
+    """
+    columns, method = {}, result.attrs["method"]
     for name, variable in variables_of(result).items():
-        if variable.dims == dims and name not in _COMMON:
+        is_own = name not in _COMMON and variable.attrs.get("method", method) == method
+        if is_own and variable.dims == dims:
             column = pd.Series(variable.values[rows])
             if meanings := variable.attrs.get("flag_meanings"):
-                column = column.map(dict(enumerate(meanings.split())))
-            elif variable.dtype.kind in "bi":
+                words = {n: word for n, word in enumerate(meanings.split()) if word != "none"}
+                column = column.map(words)
+            elif pd.api.types.infer_dtype(column) in ("boolean", "integer"):
                 column = column.convert_dtypes()
             columns[_column_name(name, variable)] = column.mask(np.asarray(blank))
     return columns

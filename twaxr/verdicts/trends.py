@@ -215,12 +215,17 @@ def _summed(
     labels = {
         f"record_{name}" if name in ours else name: coordinate.variable
         for name, coordinate in windows.coords.items()
-        if set(coordinate.dims) <= {"record"}
+        if set(coordinate.dims) <= set(timelines.dims)
     }
     if "event" in origin.dims:
         places = _places(windows, origin)
         timelines = _for_events(timelines, places.values, max(_CHUNK_BINS // label.size, 1))
-        labels = {n: c[places] if c.dims else c.set_dims(places.sizes) for n, c in labels.items()}
+        labels = {
+            name: own.isel(record=places, missing_dims="ignore")
+            if own.dims
+            else own.set_dims(places.sizes)
+            for name, own in labels.items()
+        }
         taken = {*labels, *FIGURES, dim}
         for name, column in origin.drop_vars("record").coords.items():
             labels[f"event_{name}" if name in taken else name] = column.variable
@@ -243,31 +248,33 @@ def _summed(
 
 def _for_events(timelines: xr.Variable, places: Array, most: int) -> xr.Variable:
     """Each event's timeline, in chunks of up to about `most` events."""
-    if others := set(timelines.dims) - {"record"}:
-        raise UsageError(f"Events need a result over record alone; select one {others.pop()}.")
-    timelines = timelines.set_dims(["record"])
+    stacked = [dim for dim in timelines.dims if dim != "record"]
+    timelines, dims = timelines.set_dims(["record", *stacked]), ["event", *stacked]
     if not timelines.chunks:
-        return xr.Variable("event", timelines.values[places])
+        return xr.Variable(dims, timelines.values[places])
     # Dask's own indexing would make a task of every event.
     order = np.argsort(places, kind="stable")
     ranks = np.arange(len(order)) - np.searchsorted(places[order], places[order])
     firsts = np.flatnonzero(ranks % most == 0)
     counts = np.diff(firsts, append=len(order))
     blocks = timelines.data.rechunk(1).blocks[places[order][firsts]]  # xarray's would compute
-    repeated = da.map_blocks(
-        np.repeat, blocks, da.from_array(counts, 1), chunks=(tuple(counts.tolist()),), dtype=object
-    )
-    return xr.Variable("event", repeated[np.argsort(order)])
+    times = da.from_array(counts.reshape(-1, *[1] * len(stacked)), 1)
+    chunks = tuple(counts.tolist()), *blocks.chunks[1:]
+    repeated = da.map_blocks(_repeated, blocks, times, chunks=chunks, dtype=object)
+    return xr.Variable(dims, repeated[np.argsort(order)])
+
+
+def _repeated(timeline: Array, times: Array) -> Array:
+    return np.repeat(timeline, times.ravel(), axis=0)
 
 
 def _timelines(names: list[str], *arrays: Array) -> Array:
     out = np.empty(arrays[0].shape[:-1], object)
     for index in np.ndindex(out.shape):
-        record = {name: array[index] for name, array in zip(names, arrays, strict=True)}
-        for name in ("status", "episode", "episode_peak"):  # `concat` pads with NaN
-            record[name] = np.nan_to_num(record[name]).astype(int)
-        for name in ("first_beat", "last_beat"):
-            record[name] = np.nan_to_num(record[name], nan=-1).astype(int)
+        own = ~np.isnan(arrays[names.index("status")][index])  # `concat` adds others' windows
+        record = {name: array[index][own] for name, array in zip(names, arrays, strict=True)}
+        for name in ("status", "episode", "episode_peak", "first_beat", "last_beat"):
+            record[name] = record[name].astype(int)
         real = slice(first_real(record["status"]), None)
         out[index] = Timeline.of({name: values[real] for name, values in record.items()})
     return out
