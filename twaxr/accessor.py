@@ -1,7 +1,7 @@
 """The `twa` accessor of xarray Datasets and DataArrays."""
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from types import MethodType
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
 
@@ -21,6 +21,7 @@ from twaxr.output.saving import save
 from twaxr.projections.mix import mix
 from twaxr.projections.project import project
 from twaxr.verdicts.decisions import reviewed
+from twaxr.verdicts.labels import labelled_table
 from twaxr.verdicts.tables import episodes_table, leads_table, records_table, windows_table
 from twaxr.verdicts.trends import by_heart_rate, by_time_of_day, trend
 from twaxr.windows.kl import kl_basis
@@ -69,6 +70,7 @@ class _Holder:
 class PlotAccessor(_Holder):
     """`ds.twa.plot`: the functions of `twaxr.plot`."""
 
+    ecg = _bound(plot.ecg)
     even_odd = _bound(plot.even_odd)
     difference = _bound(plot.difference)
     strip = _bound(plot.strip)
@@ -81,6 +83,7 @@ class PlotAccessor(_Holder):
     with_st_level = _bound(plot.with_st_level)
 
     course = _bound(plot.course)
+    clinical = _bound(plot.clinical)
     against_rate = _bound(plot.against_rate)
     methods = _bound(plot.methods)
     weights = _bound(plot.weights)
@@ -105,7 +108,11 @@ class PlotAccessor(_Holder):
 
 
 class TwaAccessor(_Holder):
-    """`ds.twa`: every method and tool on beats, tables of a method's result, and plots of both."""
+    """`ds.twa`: every method and tool on beats, tables of a method's result, and plots of both.
+
+    Each table ends in a column for every coordinate over record, and for every dimension along
+    which results were stacked.
+    """
 
     between = _bound(between)
     trim = _bound(trim)
@@ -139,22 +146,22 @@ class TwaAccessor(_Holder):
 
     def records(self) -> pd.DataFrame:
         """Compute a result's verdict on each record, with the columns of records.csv."""
-        return records_table(self._ds)
+        return labelled_table(records_table, self._ds)
 
     def windows(self) -> pd.DataFrame:
         """Compute a result's windows, with the columns of windows.csv."""
-        return windows_table(self._ds)
+        return labelled_table(windows_table, self._ds)
 
     def episodes(self, *, period: int = 2) -> pd.DataFrame:
         """Compute a result's episodes, with the columns of episodes.csv.
 
         For a result of `beatquency`, a `period` of 4 gives those of period4.csv.
         """
-        return episodes_table(self._ds, period)
+        return labelled_table(partial(episodes_table, period=period), self._ds)
 
     def leads(self) -> pd.DataFrame:
         """Compute each episode's signed amplitude in each lead, with the columns of leads.csv."""
-        return leads_table(self._ds)
+        return labelled_table(leads_table, self._ds)
 
     def _public(self) -> list[str]:
         return [name for name in dir(self) if not name.startswith("_")]

@@ -1,22 +1,13 @@
 """The pictures that the papers have."""
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import twaxr
 from tests.helpers import HANN, made_beats, one, with_bad, with_shape
 from twaxr.model.schema import SAMPLE_MS
-
-
-@pytest.fixture(autouse=True)
-def figures():
-    mpl.use("agg")
-    yield
-    pyplot.close("all")
 
 
 def drawn(ax, label):

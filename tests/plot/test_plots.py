@@ -1,7 +1,6 @@
 import sys
 
 import dask
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,13 +14,6 @@ from twaxr.model.schema import SAMPLE_MS
 from twaxr.simulation import Dipole, simulate, to_beats
 
 OF_BEATS = ["even_odd", "difference", "strip", "leads", "spectrum", "beat_map"]
-
-
-@pytest.fixture(autouse=True)
-def figures():
-    mpl.use("agg")
-    yield
-    pyplot.close("all")
 
 
 def labelled(ax):

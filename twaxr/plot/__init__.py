@@ -9,7 +9,9 @@ from twaxr.plot.curves import detection_curves
 from twaxr.plot.ischaemia import against_st_deviation, waveforms, with_st_level
 from twaxr.plot.kl import beatquency, kl_series
 from twaxr.plot.matched import bootstrap, errors
+from twaxr.plot.paper import ecg
 from twaxr.plot.results import against_rate, course, methods, weights
+from twaxr.plot.spectral import clinical
 from twaxr.plot.study import across_leads, by_heart_rate, cohort, trend
 
 __all__ = [
@@ -20,10 +22,12 @@ __all__ = [
     "beatquency",
     "bootstrap",
     "by_heart_rate",
+    "clinical",
     "cohort",
     "course",
     "detection_curves",
     "difference",
+    "ecg",
     "errors",
     "even_odd",
     "kl_series",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from twaxr.blocks.features import features
 from twaxr.model.dataset import time_scale
 from twaxr.model.errors import UsageError
 from twaxr.output.views import COLOURS
@@ -25,7 +26,6 @@ from twaxr.verdicts.episodes import episode_windows
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PQ_MS, _ST_MS = -56, 120  # the latter is about 80 ms after the end of a narrow QRS
 _TREND_BEATS = 31
 
 
@@ -38,7 +38,7 @@ def with_st_level(
 ) -> "Axes":
     """Alternans and its episodes, above the ST level and the heart rate, over a whole record.
 
-    The ST level is that at 120 ms less the PQ level. It and the rate are medians of 31 beats.
+    The ST level is that of `twaxr.features`. It and the rate are medians of 31 beats.
 
     Parameters
     ----------
@@ -68,11 +68,8 @@ def with_st_level(
     own = one_lead(own, own["lead_amplitude"] * (own["episode"] > 0) + 1e-6 * own["lead_amplitude"])
     lead = own["lead"].item()
     ds = ds.sel(lead=lead) if "lead" in ds.dims else ds
-    level = ds["ecg"].sel(sample=_ST_MS, drop=True) - ds["ecg"].sel(sample=_PQ_MS, drop=True)
-    trends = xr.Dataset(
-        {"st": level.where(ds["usable"] == 1), "rate": 60 / ds["rr"], "time": ds["time"]}
-    )
-    table = trends.compute().to_dataframe()[["st", "rate", "time"]].set_index("time")
+    trends = features(ds)[["st_level"]].reset_coords("time").assign(rate=60 / ds["rr"].variable)
+    table = trends.compute().to_dataframe()[["st_level", "rate", "time"]].set_index("time")
     table = table.rolling(_TREND_BEATS, center=True, min_periods=_TREND_BEATS // 3).median()
 
     ax = axes(ax, (10, 6))
@@ -88,7 +85,7 @@ def with_st_level(
     top.set(ylabel="RMS of alternans (µV)" if "lead_rms" in own else AMPLITUDE, ylim=(0, None))
     found = [centre[run][[0, -1]] for run in episode_windows(own["episode"].values)]
     _shade(top, np.reshape(found, (-1, 2)), "found", "alternans")
-    middle.plot(table.index / unit_s, table["st"], color=COLOURS["even"])
+    middle.plot(table.index / unit_s, table["st_level"], color=COLOURS["even"])
     middle.set_ylabel("ST level (µV)")
     if st_t_episodes is not None:
         rows = st_t_episodes[st_t_episodes["record"] == record]
