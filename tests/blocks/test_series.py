@@ -47,6 +47,13 @@ def test_a_block_is_as_lazy_as_its_series_and_has_few_tasks(block):
     assert not block(series()).chunks
 
 
+def test_a_small_step_does_not_make_huge_chunks():
+    x = series((40, 4000))
+    found = twaxr.alternation(x.chunk(), step=1).difference
+    assert max(found.chunksizes["window"]) * 40 * 64 <= 4e6
+    assert_allclose(found[:, ::32], twaxr.alternation(x).difference)
+
+
 def test_results_have_units_and_times():
     found, spectrum = series().twa.alternation(), series().twa.beat_spectrum()
     units = [own.units for own in (*found.values(), found.time, found.start, spectrum)]

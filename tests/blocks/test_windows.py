@@ -48,6 +48,8 @@ def test_an_unusable_beat_keeps_its_place_in_any_chunks():
     )
     difference = twaxr.alternation(beats).difference.sel(lead="L0", sample=240)
     assert difference.mean() == pytest.approx(50, abs=5)
+    alone = twaxr.alternation(beats.isel(window=0)).difference.sel(lead="L0", sample=240)
+    assert_allclose(alone, difference[:, :1])
 
 
 def test_each_windows_weights_apply_to_that_window():

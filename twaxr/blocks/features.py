@@ -22,7 +22,7 @@ _FEATURES = {
     "qrs_amplitude": per_window("peak to peak of the QRS", "uV", "lead"),
 }
 _AROUND = 16  # beats on either side: a few breaths, and short beside an ischaemic change
-_PQ_MS = -72, -56
+_PQ_MS = -72, -56  # 24 ms, to average noise, that end before a narrow QRS begins
 _ST_MS = 120  # about 80 ms after the end of a narrow QRS
 _FAST_RR_S = 0.6  # above 100 bpm the T wave would reach that point, so it moves with sqrt(RR)
 _FADE_MS = 32  # at sharp ends, a sample would jump in and out as the rate drifts
@@ -117,8 +117,8 @@ def _peak_ms(smooth: xr.DataArray, usual: xr.DataArray, inside: xr.DataArray) ->
     end of the T wave. By its level alone, a depressed ST segment would win.
     """
     ms = usual["sample"]
-    ends_ms = ms.where(inside == 1)
-    first_ms, last_ms = ends_ms.min("sample"), ends_ms.max("sample")
+    first_ms = ms.where(inside == 1, np.inf).min("sample", skipna=False)
+    last_ms = ms.where(inside == 1, -np.inf).max("sample", skipna=False)
     line = _at(usual, first_ms) * ((last_ms - ms) / (last_ms - first_ms))
     height = (usual - line) * inside
     before, after = ((usual - usual.shift(sample=n)) * height for n in (1, -1))

@@ -1,6 +1,7 @@
 """Cutting any series over beats into windows."""
 
 from collections.abc import Hashable
+from math import prod
 from typing import TypeVar
 
 import dask.array as da
@@ -17,11 +18,7 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 SIGN = Variable(("record", "window", "beat"), "int8", 0, "1 for even beats, -1 for odd ones", "1")
 
-_CHUNK_VALUES = 4_000_000  # windows overlap, so a chunk of them can far exceed a chunk of beats
-_KEEP_PLACES = (
-    "since dropping one reverses the phase of alternans; set those to leave out to NaN, with "
-    "x.where(keep) or x.reindex(beat=range(first, last + 1))"
-)
+_CHUNK_VALUES = 4_000_000  # 16 or 32 MB
 
 
 def windows_of(
@@ -40,7 +37,7 @@ def windows_of(
     elif "sign" not in x.coords:
         raise UsageError("x is in windows, and lacks their coordinate sign; see twaxr.in_windows.")
     else:
-        x = x.chunk({"beat": -1}).transpose(..., "beat")
+        x = x.chunk({"beat": -1}).transpose(..., "window", "beat")
     needed = max(min_usable * x.sizes["beat"], FEWEST_BEATS)
     return x.copy(data=x.data.map_blocks(_if_enough, needed, dtype=x.dtype))
 
@@ -80,6 +77,8 @@ def _as_series(x: xr.DataArray) -> xr.DataArray:
             f"x has no dimension beat, only ({', '.join(map(str, x.dims))}); rename the one that "
             "counts the beats. A method's result is such a series only with step=1."
         )
+    if "window" not in x.dims and {"window", "sign"} <= set(x.coords):
+        x = x.expand_dims("window")  # one of `in_windows`, whose positions do not tell the parity
     numbers = x["beat"].values
     if numbers.dtype.kind not in "iuf" or (numbers % 1 != 0).any():
         raise UsageError(
@@ -88,7 +87,8 @@ def _as_series(x: xr.DataArray) -> xr.DataArray:
     if len(gaps := np.flatnonzero(np.diff(numbers) != 1)):
         raise UsageError(
             f"x has beats missing or out of order: {numbers[gaps[0] + 1]} follows "
-            f"{numbers[gaps[0]]}. They must be consecutive, {_KEEP_PLACES}."
+            f"{numbers[gaps[0]]}. Dropping one reverses the phase of alternans, so set it to NaN, "
+            "with x.where(keep) or x.reindex(beat=range(first, last + 1))."
         )
     return x if x.dtype in (np.float32, np.float64) else x.astype(float)
 
@@ -99,11 +99,11 @@ def _cut(x: xr.DataArray, window: int, step: int) -> xr.DataArray:
     x, last = x.transpose(..., "beat"), x.sizes["beat"] - window
     firsts, lasts = slice(0, last + 1, step), slice(window - 1, None, step)
     # These are views of the beats. Dask would otherwise split them as if each were a copy.
-    views = sliding_window_view(da.asarray(x.data), window, axis=-1, automatic_rechunk=False)[
-        ..., firsts, :
-    ]
-    most = max(_CHUNK_VALUES * views.chunksize[-2] // max(int(np.prod(views.chunksize)), 1), 1)
-    views = views.rechunk({-2: most}) if most < views.chunksize[-2] else views
+    views = sliding_window_view(da.asarray(x.data), window, axis=-1, automatic_rechunk=False)
+    views = views[..., firsts, :]
+    # What follows does copy them, so a small step must not make a chunk too large.
+    if (n_parts := -(-prod(views.chunksize) // _CHUNK_VALUES)) > 1:
+        views = views.rechunk({-2: -(-views.chunksize[-2] // n_parts)})
 
     numbers = x["beat"].values[firsts].astype(int)
     parity = (numbers % 2).astype(np.int8)[:, None] ^ (np.arange(window) % 2).astype(np.int8)
@@ -117,12 +117,9 @@ def _cut(x: xr.DataArray, window: int, step: int) -> xr.DataArray:
     clocks = (x[name] for name in ("time", "start") if name in x.coords and "beat" in x[name].dims)
     if (time := next(clocks, None)) is None:
         return beats
-    chunks = {"window": beats.chunksizes["window"]}
-    own = time.variable.transpose(..., "beat")
-    ends = (
-        xr.Variable((*own.dims[:-1], "window"), own.data[..., at], own.attrs)
-        for at in (firsts, lasts)
-    )
+    clock, chunks = time.variable.transpose(..., "beat"), {"window": beats.chunksizes["window"]}
+    dims = *clock.dims[:-1], "window"
+    ends = (xr.Variable(dims, clock.data[..., at], clock.attrs) for at in (firsts, lasts))
     when = times(*(end.chunk(chunks) if end.chunks else end for end in ends))
     # A window that reaches into the padding would be missing from the record on its own.
     return beats.where(when["time"].notnull()).assign_coords(when)

@@ -79,21 +79,9 @@ def clinical(
     for bpm in (MIN_NEGATIVE_BPM, MAX_ONSET_BPM):
         top.axhline(bpm, color=COLOURS["refused"], linewidth=0.7, linestyle="--")
 
-    attrs, judged = result.attrs, record["status"] == WindowStatus.OK
-    limits = attrs["min_v_alt_uv"], attrs["min_k_score"], attrs["max_noise_uv"], 100 * MAX_BAD_SHARE
-    meets = (figures[0] >= limits[0]) & (figures[1] >= limits[1]) & (figures[3] < limits[3])
+    judged = record["status"] == WindowStatus.OK
     along, style = (time, ".-") if against == "time" else (rate, ".")
-    for (lead, column), panel in np.ndenumerate(grid):
-        values = figures[column, lead]
-        kinds = (
-            ("refused", ~judged, style),
-            ("plain", judged, style),
-            ("found", judged & meets[lead], "."),
-        )
-        for colour, these, form in kinds:
-            (line,) = panel.plot(along, np.where(these, values, np.nan), form, label=colour)
-            line.set(color=COLOURS[colour], linewidth=0.7, markersize=3 if form == "." else 1)
-        panel.axhline(limits[column], color=COLOURS["odd"], linewidth=0.7, linestyle="--")
+    _draw(grid, along, figures, judged, style, result.attrs)
     for row, name in zip(grid, names, strict=True):
         row[0].set_ylabel(literal(name))
     for column, heading in zip(grid.T, _HEADINGS if len(grid) else (), strict=False):
@@ -157,6 +145,22 @@ def _panels(ax: "Axes", n_leads: int) -> tuple["Axes", Array]:
     if n_leads:
         grid[0, 1].set_yscale("symlog", linthresh=10)  # K runs from below 0 into the thousands
     return top, grid
+
+
+def _draw(
+    grid: Array, along: Array, figures: Array, judged: Array, style: str, attrs: dict[str, Any]
+) -> None:
+    """Each figure with its limit, in the colour of what became of the window."""
+    limits = attrs["min_v_alt_uv"], attrs["min_k_score"], attrs["max_noise_uv"], 100 * MAX_BAD_SHARE
+    meets = (figures[0] >= limits[0]) & (figures[1] >= limits[1]) & (figures[3] < limits[3])
+    for (lead, column), panel in np.ndenumerate(grid):
+        kinds = {"refused": ~judged, "plain": judged, "found": judged & meets[lead]}
+        for colour, these in kinds.items():
+            form = "." if colour == "found" else style
+            values = np.where(these, figures[column, lead], np.nan)
+            (line,) = panel.plot(along, values, form, label=colour, color=COLOURS[colour])
+            line.set(linewidth=0.7, markersize=3 if form == "." else 1.5)
+        panel.axhline(limits[column], color=COLOURS["odd"], linewidth=0.7, linestyle="--")
 
 
 def _shade(record: dict[str, Any], unit_s: int, top: "Axes", others: list["Axes"]) -> None:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from twaxr.model.errors import UsageError
 from twaxr.verdicts.loading import stacked_dims
-from twaxr.verdicts.tables import clinical_columns, coordinate_columns
+from twaxr.verdicts.tables import coordinate_columns, records_table
 
 _OF_FIRST = "window", "window_s", "min_window_s", "min_beats"  # `concat` keeps the first's alone
 
@@ -19,8 +19,17 @@ def labelled_table(
     table_of: Callable[[xr.Dataset], pd.DataFrame], result: xr.Dataset
 ) -> pd.DataFrame:
     """The tables of all the results in a stack, end to end, with their labels as last columns."""
-    tables = [_with_labels(table_of(own), own, labels) for labels, own in _unstacked(result)]
-    return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+    tables = []
+    for labels, own in _unstacked(result):
+        table = table_of(own)
+        if taken := [dim for dim in labels if dim in table]:
+            raise UsageError(
+                f"The table has a column {taken[0]} of its own; rename that dimension."
+            )
+        if table_of is not records_table:  # which has them already
+            table = _with_coordinates(table, own)
+        tables.append(table.assign(**{str(dim): [v] * len(table) for dim, v in labels.items()}))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _unstacked(result: xr.Dataset) -> Iterator[tuple[dict[Hashable, Any], xr.Dataset]]:
@@ -42,16 +51,12 @@ def _is_of_methods(result: xr.Dataset, dim: Hashable) -> bool:
     return dim in ("method", "detector") or first == result.attrs.get("method")
 
 
-def _with_labels(
-    table: pd.DataFrame, result: xr.Dataset, labels: dict[Hashable, Any]
-) -> pd.DataFrame:
-    if taken := [dim for dim in labels if dim in table]:
-        raise UsageError(f"The table has a column {taken[0]} of its own; rename that dimension.")
-    # The table of records has their coordinates already.
-    if "n_episodes" not in table and clinical_columns(result):
-        columns = coordinate_columns(result).set_axis(np.atleast_1d(result["record"]).astype(str))
-        if not columns.index.is_unique:
-            raise UsageError("The result has a record twice; select each once.")
-        columns = columns.rename(columns=lambda name: "record_" * (name in table) + name)
-        table = table.join(columns.reindex(table["record"].astype(str)).set_axis(table.index))
-    return table.assign(**{str(dim): [label] * len(table) for dim, label in labels.items()})
+def _with_coordinates(table: pd.DataFrame, result: xr.Dataset) -> pd.DataFrame:
+    """Those of each row's record. One that has the name of a column gets a prefix."""
+    columns = coordinate_columns(result).set_axis(np.atleast_1d(result["record"]).astype(str))
+    if columns.empty:
+        return table
+    if not columns.index.is_unique:
+        raise UsageError("The result has a record twice; select each once.")
+    columns = columns.rename(columns=lambda name: "record_" * (name in table) + name)
+    return table.join(columns.reindex(table["record"].astype(str)).set_axis(table.index))
