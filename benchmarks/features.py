@@ -2,8 +2,8 @@
 
 python -m benchmarks.features [SECTION ...]
 
-It reads qtdb and people/ischaemia from the folder TWAXR_DATA. Each figure is given for the people
-on whom the definitions were chosen, and for those held out.
+It reads qtdb, people/ischaemia and people/holter from the folder TWAXR_DATA. The errors are given
+for the people on whom the definitions were chosen, and for those held out.
 """
 
 import numpy as np
@@ -103,5 +103,18 @@ def st_level() -> pd.DataFrame:
     return pd.DataFrame({half: figures(table[table["half"] == half]) for half in HALVES})
 
 
+def healthy() -> pd.DataFrame:
+    """Percent of windows of 64 beats in which `alternation` finds it in healthy people."""
+    tables = []
+    for record in _in("holter"):
+        ds = twaxr.read(record.header).isel(record=0)
+        series = ds.twa.features().assign(rr=ds["rr"].where(ds["usable"].any("lead")))
+        p_values = {name: own.twa.alternation(64, 64)["p_value"] for name, own in series.items()}
+        tables += [pd.DataFrame({"series": n, "p": p.values.ravel()}) for n, p in p_values.items()]
+    by_series = pd.concat(tables).dropna().groupby("series", sort=False)["p"]
+    shares = {a: by_series.agg(lambda p, a=a: 100 * np.mean(p <= a)) for a in (0.05, 0.01)}
+    return pd.DataFrame({"windows": by_series.size(), **shares})
+
+
 if __name__ == "__main__":
-    run_sections(t_peak, st_level)
+    run_sections(t_peak, st_level, healthy)
