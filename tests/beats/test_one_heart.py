@@ -73,7 +73,7 @@ def test_of_two_hearts_only_a_name_or_the_user_chooses(tmp_path):
     assert "two hearts" in refusal(header)
     assert twaxr.read(header, leads="Ch2").n_beats.item() == len(other_s)
     recording = opened(write_record(tmp_path, "b", both, leads=("II", "D1")))
-    assert recording.notes == ("Left out as not in step with the ECG (see --lead): D1.",)
+    assert recording.notes[0].endswith("in step with the ECG (see --lead): D1.")
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -88,6 +88,11 @@ def test_an_uneven_mouse_needs_its_species(tmp_path, seed, with_breaths):
     ds = twaxr.read(header, species="mouse")
     assert ds.lead.values.tolist() == ["Ch1"]
     assert (ds.beat_type != 4).sum() == pytest.approx(4 * len(times_s), abs=2)
+
+
+def test_gasps_beside_an_ecg_are_no_second_heart(tmp_path):
+    signal = np.c_[3000 * np.exp(-abs(TIME_S % 1.3 - 0.3) / 0.03), ECG] + NOISE
+    assert opened(write_record(tmp_path, "a", signal, leads=("Ch1", "Ch2"))).leads == ("Ch2",)
 
 
 SPIKES = waves(TIMES_S - 0.16, [3000, -1000])

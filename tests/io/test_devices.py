@@ -45,7 +45,9 @@ def test_an_unnamed_column_is_judged_by_what_it_holds(tmp_path, kind, n_leads):
     path = saved(tmp_path, "", NO_LEADS[kind], ECG[:, :n_leads], fmt="%.2f")
     recording = opened(path, fs=FS, units="uV")
     assert recording.leads == ("ECG2", "ECG3")[:n_leads]
-    assert recording.notes == ("Left out for want of QRS complexes (see --lead): ECG1.",)
+    assert recording.notes == (
+        "Left out for want of QRS complexes in step with the ECG (see --lead): ECG1.",
+    )
     assert_allclose(recording.read(0, 99).T, ECG[:99, :n_leads], atol=0.01)
     assert opened(path, fs=FS, units="uV", leads=("ECG1",)).leads == ("ECG1",)
 

@@ -38,5 +38,5 @@ def require_one_heart(
         )
         raise RecordError(
             f"The beats in {one} are not in step with those in {other}. They may be of two "
-            "hearts; choose the leads of one with --lead."
+            "hearts, or one may be no ECG; choose the leads of one heart with --lead."
         )

@@ -18,6 +18,7 @@ _LEAST_CONTRAST = 2.5  # of that over the median; noise has 1.8
 _CLEAN_CONTRAST = 8
 _IN_STEP = 0.5  # a correlation of envelopes; four standard errors of chance
 _OFTEN = 0.25  # of the glimpses
+_SHARP_AS_MOST = 0.45  # 19 leads in 20 are sharper (benchmarks/refusals.py), and a gasp is not
 _STEPS = 4  # a packet's number rises, stays, or wraps from either; a pin has fewer
 
 
@@ -47,22 +48,19 @@ def _with_leads_only(recording: Recording, seen: Glimpses) -> tuple[Recording, A
     analogue = ~(doubtful & _are_digital(seen.samples))
     is_heart = np.isin(np.arange(len(names)), list(hearts(seen))) & analogue
     kept = analogue & (~doubtful | _are_in_step(seen, analogue, is_heart, doubtful))
-    kept |= is_heart & ~(is_heart & ~doubtful).any()
+    if not (is_heart & ~doubtful).any():
+        kept |= is_heart & (seen.typical(seen.sharpness) > _SHARP_AS_MOST)
     if kept.all():
         return recording, kept
-    reasons = {"for want of QRS complexes": ~is_heart, "as not in step with the ECG": is_heart}
-    notes = [
-        f"Left out {reason} (see --lead): {listed(names[own & ~kept].tolist())}."
-        for reason, own in reasons.items()
-        if (own & ~kept).any()
-    ]
+    left_out = listed(names[~kept].tolist())
     if not kept.any():
-        raise NoLeadError(f"It holds no ECG lead, only counters or pins. {notes[0]}")
+        raise NoLeadError(f"It holds no ECG lead, only counters or pins: {left_out}; see --lead.")
+    note = f"Left out for want of QRS complexes in step with the ECG (see --lead): {left_out}."
     return replace(
         recording,
         leads=tuple(names[kept].tolist()),
         read=lambda start, stop: recording.read(start, stop)[kept],
-        notes=(*recording.notes, *notes),
+        notes=(*recording.notes, note),
     ), kept
 
 
