@@ -91,7 +91,7 @@ def test_an_uneven_mouse_needs_its_species(tmp_path, seed, with_breaths):
 
 
 def test_gasps_beside_an_ecg_are_no_second_heart(tmp_path):
-    signal = np.c_[3000 * np.exp(-abs(TIME_S % 1.3 - 0.3) / 0.03), ECG] + NOISE
+    signal = np.c_[3000 * np.exp(-abs(TIME_S % 1.3 - 0.3) / 0.05), ECG] + NOISE
     assert opened(write_record(tmp_path, "a", signal, leads=("Ch1", "Ch2"))).leads == ("Ch2",)
 
 

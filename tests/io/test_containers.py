@@ -65,7 +65,7 @@ FILES = {
     "groups.hdf5": (
         lambda p: hdf5(
             p,
-            {"II/data": SIGNAL[:, 0], "V5/data": SIGNAL[:, 1], "resp": np.zeros(2000)},
+            {"II/data": SIGNAL[:, 0], "V5/data": SIGNAL[:, 1], "resp": np.zeros(400)},
             {"sampling_rate": FS, "units": "uV", "patient": SECRET},
         ),
         {},

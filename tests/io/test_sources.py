@@ -1,8 +1,13 @@
+import os
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 from tests.io import forms
 from twaxr import UsageError
 from twaxr.io.sources import find_records
+from twaxr.model.errors import RecordError
 
 
 def touch(folder, *names, text=""):
@@ -48,14 +53,18 @@ def test_segments_are_not_records(tmp_path):
     assert list(find_records(tmp_path)) == ["whole"]
 
 
-def test_a_mixed_folder_a_glob_and_a_shells_list_agree(tmp_path, caplog):
+def test_a_mixed_folder_a_glob_and_a_shells_list_agree(tmp_path, caplog, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for write in (forms.wfdb, forms.edf, forms.ishne, forms.mat, forms.text):
         write(tmp_path)
     touch(tmp_path, "RECORDS", "SHA256SUMS.txt", "ages.csv", "wfdb.ecg", "x.pdf", text="a b\n")
     caplog.set_level("INFO", "twaxr")
     expected = find_records(tmp_path)
     assert list(expected) == ["edf", "ishne", "mat", "text", "wfdb"]
-    assert caplog.messages == ["passed over as no recordings: SHA256SUMS.txt, ages.csv, wfdb.ecg"]
+    assert caplog.messages == [
+        "passed over (not a recording's extension): RECORDS, x.pdf",
+        "passed over (no ECG signal): SHA256SUMS.txt, ages.csv, wfdb.ecg",
+    ]
     assert find_records(tmp_path / "*") == find_records(tmp_path.iterdir()) == expected
 
 
@@ -85,3 +94,44 @@ def test_a_source_without_records_is_a_wrong_call(tmp_path, source, words):
     touch(tmp_path, "docs/a.txt")
     with pytest.raises(UsageError, match=words):
         find_records(tmp_path / source)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("a.dat", "its .hea file"), ("a.adicht", "binary"), ("a.7z", "unpack")]
+)
+def test_a_signal_in_another_format_gets_a_row(tmp_path, name, words):
+    forms.SIGNAL.astype(np.int16).tofile(tmp_path / name)
+    with pytest.raises(RecordError, match=words):
+        forms.opened(find_records(tmp_path)["a"])
+    touch(tmp_path, "a.edf")
+    assert find_records(tmp_path) == {"a": tmp_path / "a.edf"}
+
+
+def test_each_file_that_is_passed_over_has_its_path_and_reason(tmp_path, caplog):
+    touch(tmp_path, "1.hea", "1.atr", "x/2.atr", "x/ages.xlsx", *(f"y/{n}.png" for n in range(30)))
+    caplog.set_level("INFO", "twaxr")
+    find_records(tmp_path)
+    others, sheets = caplog.messages
+    assert others.startswith(f"passed over (not a recording's extension): {tmp_path}/x/2.atr, ")
+    assert others.endswith("and 11 more")
+    assert sheets == f"passed over (a spreadsheet; save a signal as CSV): {tmp_path}/x/ages.xlsx"
+    with pytest.raises(UsageError, match=r"spreadsheet.*ages\.xlsx"):
+        find_records(tmp_path / "x")
+
+
+def test_a_file_that_trips_its_library_does_not_stop_the_folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("twaxr.io.matlab.reader.holds_recording", lambda _: 1 / 0)
+    touch(tmp_path, "a.mat", "b.hea")
+    assert list(find_records(tmp_path)) == ["a", "b"]
+
+
+def test_folders_may_be_deeper_than_python_can_recurse(tmp_path):
+    folders = [str(tmp_path) + "/a" * depth for depth in range(1, 1101)]
+    for folder in folders:
+        os.mkdir(folder)  # noqa: PTH102
+    (header := Path(folders[-1], "r.hea")).touch()
+    try:
+        assert list(find_records(tmp_path).values()) == [header]
+    finally:  # the usual removal recurses too
+        header.unlink()
+        os.removedirs(folders[-1])

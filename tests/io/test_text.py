@@ -11,6 +11,7 @@ from twaxr.model.errors import RecordError
 HEADING = "time (s),II (mV),V5 (mV)\n"
 PLAIN = HEADING + lines_of()
 COLUMN = lines_of(row="{a:.3f}")
+JITTER_S = np.random.default_rng(0).uniform(0, 0.01, 1000)
 
 
 @pytest.fixture
@@ -205,7 +206,7 @@ def test_a_gap_is_never_closed_up(saved, heading, row, hole):
 
 
 def test_uneven_times_still_show_a_long_gap_and_a_wrong_rate(saved):
-    path = saved(HEADING + timed(lambda i: i // 50 * 0.2 + i % 50 * 1e-4 + 30 * (i >= 500)))
+    path = saved(HEADING + timed(lambda i: i / 250 + JITTER_S[i] + 30 * (i >= 500)))
     assert np.isnan(whole(path, fs=250)[:, 0]).sum() == pytest.approx(7500, abs=50)
     assert "gives 40 s, where its times span 34 s" in opened(path, fs=100).notes[0]
 
@@ -240,7 +241,7 @@ def test_a_lead_may_begin_late(saved):
 
 
 def test_a_given_rate_takes_the_place_of_uneven_times(saved):
-    path = saved(HEADING + timed(lambda i: i // 8 * 0.032 + i % 8 * 0.0001))
+    path = saved(HEADING + timed(lambda i: i / 250 + JITTER_S[i]))
     assert_allclose(whole(path, fs=250), SIGNAL, atol=1e-3)
     assert "250 Hz is used instead" in opened(path, fs=250).notes[0]
 

@@ -1,7 +1,7 @@
 """One `Recording` from several: leads of different rates, and segments with gaps between them."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -12,6 +12,8 @@ import numpy as np
 from twaxr.io import limits
 from twaxr.io.recording import Recording
 from twaxr.model.schema import Array
+
+SHORTEST_PAUSE_S = 2  # so that no beat reaches from one segment into the next
 
 _REACH = 12  # samples of the slower rate
 
@@ -62,6 +64,18 @@ def with_gaps(whole: Recording, runs: Sequence[tuple[float, int]]) -> Recording:
     spread = joined(parts, parts[-1][0] + parts[-1][1].duration_s)
     note = f"It has {len(runs) - 1} gap(s), of {spread.duration_s - whole.duration_s:.3g} s in all."
     return replace(spread, notes=(*whole.notes, note))
+
+
+def with_pauses(whole: Recording, restarts_s: Mapping[float, float]) -> Recording:
+    """Pull apart segments that were appended at these times. Each has its true one, or NaN."""
+    runs, is_unknown = [(0.0, 0)], False
+    for at_s, true_s in sorted(restarts_s.items()):
+        if runs[-1][1] < (first := round(at_s * whole.fs)) < whole.n_samples:
+            end_s = runs[-1][0] + (first - runs[-1][1]) / whole.fs
+            runs.append((float(np.fmax(true_s, end_s + SHORTEST_PAUSE_S)), first))
+            is_unknown |= bool(np.isnan(true_s))
+    note = f"Its segments were appended; a pause of unknown length counts as {SHORTEST_PAUSE_S} s."
+    return with_gaps(replace(whole, notes=whole.notes + (note,) * is_unknown), runs)
 
 
 def _runs(firsts: list[int], ends: list[int]) -> tuple[tuple[int, int], ...]:

@@ -15,6 +15,7 @@ MAX_GAP_DAYS, _GAPS_PER_SIGNAL = 7, 10
 MAX_HEADER_BYTES = 4_000_000
 MAX_LOADED_BYTES = 2_000_000_000  # of a format that its library reads whole
 MAX_UNPACKED_BYTES = 100_000_000_000
+MAX_TAR_BYTES = 5_000_000_000  # of a compressed one, of which each worker unpacks a copy
 # An ECG packs about fivefold, and as text twentyfold. Small files may pack as they like.
 MAX_PACKING, _SMALL_BYTES = 200, 100_000_000
 
@@ -55,10 +56,10 @@ def require_loadable(n_bytes: float) -> None:
         )
 
 
-def require_unpackable(n_bytes: float, packed_bytes: int) -> None:
+def require_unpackable(n_bytes: float, packed_bytes: int, most: int = MAX_UNPACKED_BYTES) -> None:
     """Raise a `RecordError` if a file grows more by unpacking than a recording would."""
-    if n_bytes > min(_SMALL_BYTES + MAX_PACKING * packed_bytes, MAX_UNPACKED_BYTES):
+    if n_bytes > min(_SMALL_BYTES + MAX_PACKING * packed_bytes, most):
         raise RecordError(
             f"It unpacks past the limit of {MAX_PACKING} times its size, or "
-            f"{MAX_UNPACKED_BYTES / 1e9:g} GB; if it is sound, unpack it yourself."
+            f"{most / 1e9:g} GB; if it is sound, unpack it yourself."
         )

@@ -16,6 +16,14 @@ _OTHERS = {
     "a PDF": rb"\A%PDF",
 }
 RESTING_SUFFIXES = ".dcm", ".dicom", ".scp", ".xml"
+SPREADSHEET_SUFFIXES = ".xlsx", ".xls", ".ods"
+# These are likely to hold a signal, so each gets a row that says why it is not read.
+SIGNAL_SUFFIXES = (
+    *(".dat", ".bin", ".raw", ".pkl", ".pickle", ".feather", ".flac"),
+    *(".adicht", ".adibin", ".smr", ".smrx", ".tdms", ".abf", ".wdq", ".c3d", ".mwf"),
+    *(".xdf", ".gdf", ".fif", ".cnt", ".eeg", ".set"),
+    *(".7z", ".rar", ".zst"),
+)
 START_BYTES = 4096
 
 
@@ -33,6 +41,21 @@ def why_unread(start: bytes) -> str | None:
         )
     kind = _first(_OTHERS, start)
     return kind and f"is {kind}; save the signal as EDF or CSV."
+
+
+def is_binary(start: bytes) -> bool:
+    """Whether a file is no text, in any encoding. Text has hardly any control codes."""
+    return len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 100 or (
+        bool(start) and not start.strip(b"\0")
+    )
+
+
+def why_binary_is_unread(suffix: str) -> str:
+    """What to say of such a file, after its name."""
+    if suffix in (".7z", ".rar", ".zst"):
+        return "is packed in a way that twaxr does not read; unpack it yourself."
+    header = "if it is WFDB, put its .hea file beside it, or else " * (suffix == ".dat")
+    return f"is binary, in a format that twaxr does not read; {header}export it as EDF or CSV."
 
 
 def _first(patterns: dict[str, bytes], start: bytes) -> str | None:

@@ -1,5 +1,7 @@
 """What a source holds, without reading its samples."""
 
+from math import inf
+
 import xarray as xr
 
 from twaxr.ingestion.inspection import inspect_records
@@ -18,6 +20,7 @@ def inventory(source: str, request: Request) -> xr.Dataset:
     for store in (Location.of(source), Location.of(source) / STORE_NAME):
         if (store / "zarr.json").exists():
             return open_all_records(store)
+    records = find_records(source, progress=True, most_named=inf)
     with running(None, None, announce=False):
-        entries = inspect_records(find_records(source, progress=True), Settings.checked(request))
+        entries = inspect_records(records, Settings.checked(request))
     return as_dataset(entries, in_clinical_order(n for e in entries.values() for n in e["leads"]))

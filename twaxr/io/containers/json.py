@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from twaxr.io import limits
-from twaxr.io.archives import PREVIEW_BYTES
 from twaxr.io.containers.arrays import head_of
 from twaxr.io.tables.head import Head, NoTableError
 from twaxr.io.tables.names import Heading
@@ -18,6 +17,8 @@ from twaxr.model.errors import RecordError
 from twaxr.model.schema import Array
 
 _BYTES_PER_CHARACTER = 8  # once parsed
+_SMALL_BYTES = 2**16  # too few for a recording
+_NAMES = "name", "label", "lead", "channel"
 
 
 @contextmanager
@@ -28,7 +29,7 @@ def opened(path: Path) -> Iterator[Head]:
     try:
         _gather(json.loads(path.read_bytes()), "", parts)
     except (ValueError, RecursionError):
-        error = NoTableError if size < PREVIEW_BYTES else RecordError
+        error = NoTableError if size < _SMALL_BYTES else RecordError
         raise error(f"{path.name} is no whole JSON document; export it again.") from None
     arrays: dict[str, Array] = {}
     for key, own in parts.items():
@@ -50,8 +51,11 @@ def _gather(node: Any, key: str, parts: dict[str, list[Any]]) -> None:
         for name, value in node.items():
             _gather(value, f"{key}/{name}", parts)
     elif isinstance(node, list) and any(isinstance(item, dict) for item in node[:1]):
-        for item in node:
-            _gather(item, key, parts)
+        # Packets follow one another, but channels have names of their own.
+        names = {str(item.get(own)) for item in node if isinstance(item, dict) for own in _NAMES}
+        are_channels = 1 < len(node) <= len(names - {"None"}) <= limits.MAX_CHANNELS
+        for number, item in enumerate(node, 1):
+            _gather(item, f"{key}/{number}" if are_channels else key, parts)
     else:
         parts[key].append(node)
 

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from twaxr.io import limits
-from twaxr.io.containers.arrays import BLOCK_VALUES, as_numbers, head_of_blocks, library
+from twaxr.io.containers.arrays import BLOCK_VALUES, head_of_blocks, library
+from twaxr.io.containers.decoding import as_numbers
+from twaxr.io.containers.signals import seconds_after
 from twaxr.io.tables.head import Head, NoTableError
 from twaxr.io.tables.names import Heading
+from twaxr.io.tables.statements import stated_unit
 from twaxr.io.units import decode
 from twaxr.model.errors import RecordError
 from twaxr.model.schema import Array
@@ -24,17 +27,20 @@ def opened(path: Path) -> Iterator[Head]:
     try:
         with parquet.ParquetFile(path) as file:
             schema, n_rows, headings = file.schema_arrow, file.metadata.num_rows, {}
+            stated = (schema.metadata or {}).items()
+            lines = [f"{decode(key)}: {decode(value[:80])}" for key, value in stated]
             for field in schema:
-                if kinds.is_timestamp(field.type) or kinds.is_duration(field.type):
+                if kinds.is_temporal(field.type) and not kinds.is_date(field.type):
                     headings[field.name] = Heading("time", "s")
                 elif kinds.is_integer(field.type) or kinds.is_floating(field.type):
-                    headings[field.name] = Heading.of(field.name)
+                    own = Heading.of(field.name)
+                    unit = own.unit or stated_unit(lines) * (not own.tells_time)
+                    headings[field.name] = Heading(own.name, unit)
             if not (headings and n_rows):
                 raise NoTableError("It has no column of numbers; name a recording.")
             limits.require_unpackable(n_rows * len(headings), path.stat().st_size)
-            facts = {decode(k): [decode(v[:80])] for k, v in (schema.metadata or {}).items()}
             blocks = lambda: _blocks(file, list(headings))  # noqa: E731
-            yield head_of_blocks(list(headings.values()), facts, blocks, n_rows, [])
+            yield head_of_blocks(list(headings.values()), lines, blocks, n_rows, [])
     except arrow.ArrowException as error:
         raise RecordError(f"{path.name} is no whole Parquet file ({error}).") from None
 
@@ -44,7 +50,8 @@ def _blocks(file: Any, names: list[str]) -> Iterator[Array]:
     for batch in file.iter_batches(BLOCK_VALUES // len(names), columns=names, use_threads=False):
         columns = {name: batch[name].to_numpy(zero_copy_only=False) for name in names}
         for name, values in columns.items():
+            if values.dtype.kind == "O":  # times of day
+                values = np.array([f"1970-01-01T{t}" if t else "NaT" for t in values], "M8[us]")
             if values.dtype.kind in "mM":
-                origin = origins.setdefault(name, values[0])
-                columns[name] = (values - origin) / np.timedelta64(1, "s")
+                columns[name] = seconds_after(origins.setdefault(name, values[0]), values)
         yield np.column_stack(list(map(as_numbers, columns.values())))

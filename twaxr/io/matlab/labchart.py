@@ -8,14 +8,12 @@ import numpy as np
 
 from twaxr.io.channels import Channel, NoLeadError, recording_of
 from twaxr.io.daytime import of_serial_day
-from twaxr.io.joining import joined
+from twaxr.io.joining import SHORTEST_PAUSE_S, joined
 from twaxr.io.recording import Recording, Request
 from twaxr.io.tables.names import impersonal
 from twaxr.model.schema import DAY_S, Array
 
 NAMES = {"data", "datastart", "dataend", "titles", "samplerate"}
-
-_SHORTEST_PAUSE_S = 2
 
 
 def open_labchart(path: Path, arrays: dict[str, Array], request: Request) -> Recording:
@@ -33,7 +31,7 @@ def open_labchart(path: Path, arrays: dict[str, Array], request: Request) -> Rec
     rates, unit_numbers = table("samplerate", 0), table("unittextmap", 1).astype(int)
     steps, offsets = table("scaleunits", 1), table("scaleoffset", 0)
     days = np.ravel(arrays.get("blocktimes", np.zeros(shape[1])))
-    parts, end_s, lacking = [], -_SHORTEST_PAUSE_S * 1.0, NoLeadError("It holds no samples.")
+    parts, end_s, lacking = [], -SHORTEST_PAUSE_S * 1.0, NoLeadError("It holds no samples.")
     for block, begin_s in enumerate(DAY_S * (days - days[0])):
         own = np.flatnonzero((firsts[block] >= 0) & (stops[block] > firsts[block]))
         channels = [
@@ -53,7 +51,7 @@ def open_labchart(path: Path, arrays: dict[str, Array], request: Request) -> Rec
         except NoLeadError as error:
             lacking = error
             continue
-        parts.append((max(begin_s, end_s + _SHORTEST_PAUSE_S), part))
+        parts.append((max(begin_s, end_s + SHORTEST_PAUSE_S), part))
         end_s = parts[-1][0] + duration_s
     if not parts:
         raise lacking

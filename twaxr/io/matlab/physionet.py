@@ -10,11 +10,11 @@ import numpy as np
 from twaxr.io import limits
 from twaxr.io.channels import Channel, recording_of, truncation
 from twaxr.io.daytime import time_of_day
+from twaxr.io.folders import beside
 from twaxr.io.matlab.matrix import Matrix
 from twaxr.io.recording import Recording, Request
 from twaxr.io.spool import Spool
 from twaxr.io.units import decode
-from twaxr.io.wfdb.header import beside
 from twaxr.io.wfdb.signal import DEFAULT_GAIN, UNCALIBRATED
 from twaxr.model.errors import RecordError
 

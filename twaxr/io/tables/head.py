@@ -1,22 +1,23 @@
 """What the columns of a table are, as its first rows show."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
 
-from twaxr.io.leads import is_ecg
+from twaxr.io.leads import is_ecg, is_other
 from twaxr.io.tables.clock import held
 from twaxr.io.tables.names import Heading
 from twaxr.io.units import microvolts_per, seconds_per
 from twaxr.model.errors import RecordError
-from twaxr.model.schema import Array
+from twaxr.model.schema import DAY_S, Array
 
 # In any smaller unit such steps would be too fast for an ECG, and in minutes too slow.
 _STEPS_OF_SECONDS = 1 / 4700, 1 / 79
 _STEPS_OF_MILLISECONDS = 1.5, 1000 / 79  # steps of 1 may count the samples
+_UNIX_S = 1e9, 4e9  # the years 2001 to 2096
 
 
 class Kind(Enum):
@@ -41,6 +42,10 @@ class Head:
     blocks: Callable[[], Iterator[tuple[Array, Array]]]
     notes: tuple[str, ...] = ()
     clock_start_s: float = np.nan  # the time of day in its first row
+    unclear_scale: str = ""  # the name of a number that may be the samples' scale
+    unclear_rate: str = ""  # the name of a faster signal, whose rate the stated one may be
+    restarts_s: tuple[float, ...] = ()  # where the recording went on after a pause
+    with_leads: "Callable[[Collection[str]], Head] | None" = None  # if it has other lengths too
 
     def counts(self, column: int) -> bool:
         """Whether a column is a time or a running number."""
@@ -54,11 +59,13 @@ class Head:
 
     def signals(self) -> list[int]:
         """The columns that may be leads. One that is empty here may begin later."""
+        filled = np.isfinite(self.values).sum(axis=0) > len(self.values) / 100
         described = enumerate(zip(self.kinds, self.headings, strict=True))
         return [
             column
             for column, (kind, own) in described
-            if kind == Kind.NUMBER or (kind == Kind.BLANK and (is_ecg(own.name) or own.unit))
+            if kind == Kind.NUMBER
+            or (kind == Kind.BLANK and (is_ecg(own.name) or own.unit or filled[column]))
             if not self.counts(column)
         ]
 
@@ -71,8 +78,8 @@ class Head:
                 found[0] = column, unit_s
             elif kind == Kind.CLOCK:
                 found[1] = column, 1
-            elif heading.tells_time and self._steps_within(column, _STEPS_OF_SECONDS):
-                found[2] = column, 1
+            elif heading.tells_time and (unit_s := self._unit_s(column)):
+                found[2] = column, unit_s
         return found[min(found)] if found else None
 
     def stamps(self) -> tuple[int, float] | None:
@@ -92,10 +99,19 @@ class Head:
         return None
 
     def _counting(self) -> Iterator[int]:
-        return filter(self.counts, range(len(self.headings)))
+        """A skin conductance may rise as a time does, and its unit uS reads like one."""
+        possible = (n for n, h in enumerate(self.headings) if h.tells_time or not is_other(h.name))
+        return filter(self.counts, possible)
 
-    def _steps_within(self, column: int, bounds: tuple[float, float]) -> bool:
-        return bounds[0] < self._step(column, 256) < bounds[1]
+    def _unit_s(self, column: int) -> float | None:
+        """Seconds; days, in which spreadsheets and MATLAB date; or any unit of a Unix time."""
+        last = held(self.values[:, column])[-1:].sum()
+        since_1970 = (s for s in (1e-3, 1e-6, 1e-9) if _UNIX_S[0] < last * s < _UNIX_S[1])
+        units_s = 1, DAY_S, *since_1970
+        return next((s for s in units_s if self._steps_within(column, _STEPS_OF_SECONDS, s)), None)
+
+    def _steps_within(self, column: int, bounds: tuple[float, float], unit: float = 1) -> bool:
+        return bounds[0] < unit * self._step(column, 256) < bounds[1]
 
     def _step(self, column: int, most_rows: int) -> float:
         """From row to row; over many, since times may be rounded, or those of packets."""

@@ -12,7 +12,7 @@ PLAIN_NAME = re.compile(
 )
 
 _TIME = re.compile(
-    r"(?i)t|.*(time|elapsed|zeit|tiempo|temps|tempo|interval).*"
+    r"(?i)t|dates?|datum|datenum|.*(time|elapsed|zeit|tiempo|temps|tempo|interval).*"
     r"|(sample|index|idx|row|n|nr|no|n?seq|counter)s?\W*|sample[ _]?(index|number)"
 )
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]([^(\[]*)[)\]]")

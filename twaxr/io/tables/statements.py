@@ -10,8 +10,8 @@ from twaxr.io.leads import is_ecg
 from twaxr.io.units import microvolts_per, seconds_per
 
 _RATE = re.compile(
-    r"(?i)(?:sampl\w{0,3}[ _]?(?:rate|freq\w{0,5})|\b(?:fs|sfreq|srate))\W{1,9}(?:hz\W{1,9})?"
-    r"(\d{1,6})(?:[.,](\d+))?\W?(k?)"
+    r"(?i)(?:sampl\w{0,3}[ _]?(?:rate|freq\w{0,5}|per[ _]?second)|\b(?:fs|sfreq|srate))"
+    r"(?:_hz)?\W{1,9}(?:hz\W{1,9})?(\d{1,6})(?:[.,](\d+))?\W?(k?)"
 )
 # As LabChart and AcqKnowledge write it.
 _INTERVAL = re.compile(r"(?i)Interval=\s*([\d.,]+ ?\w+)\s*|([\d.,]+ ?\w+)/sample\s*")
@@ -27,8 +27,12 @@ _MAX_LINE = 80
 def stated_rates(lines: Sequence[str]) -> set[float]:
     """From lines such as `Sample rate: 500 Hz`. One that speaks of the ECG prevails."""
     found = {line: rates for line in lines if (rates := _rates_in(line))}
-    own = [line for line in found if re.search("(?i)e[ck]g", line)]
-    return {rate for line in own or found for rate in found[line]}
+    return {rate for line in of_the_ecg(list(found)) or found for rate in found[line]}
+
+
+def of_the_ecg(lines: Sequence[str]) -> list[str]:
+    """Those that state the rate of the ECG in particular."""
+    return [line for line in lines if _rates_in(line) and re.search("(?i)e[ck]g", line)]
 
 
 def stated_unit(lines: Sequence[str]) -> str:

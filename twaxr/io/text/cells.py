@@ -17,7 +17,8 @@ BLOCK_CHARACTERS = 2**19
 MISSING = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
 _PADDING = " \t'\"\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"
 _FILLER = _PADDING + ",;|"
-_CLOCK = re.compile(r"(?<!\d)(?:(\d{1,6}):)?(\d{1,6}):(\d\d?(?:[.,]\d+)?)(?![\d:])", re.ASCII)
+_CLOCK = re.compile(r"(?<!\d)(?:(\d{1,6}):)?(\d{1,6}):(\d\d?(?:[.,]\d+|:\d{3})?)(?![\d:])", re.A)
+_TO_POINT = str.maketrans(",:", "..")
 _MARKED_ENCODINGS = {
     **dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     **dict.fromkeys((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
@@ -49,7 +50,7 @@ class Dialect:
         try:
             return Kind.NUMBER, float(self.with_points(cell))
         except ValueError:
-            seconds = clock_seconds(cell)
+            seconds = np.nan if {*";|\t"} & {*cell} else clock_seconds(cell)  # it is several
             return Kind.TEXT if np.isnan(seconds) else Kind.CLOCK, seconds
 
     def with_points(self, text: str) -> str:
@@ -62,7 +63,7 @@ def clock_seconds(cell: str) -> float:
     """The time of day, or the elapsed time, in `h:mm:ss.f` or `m:ss.f`; NaN if there is none."""
     if not (found := _CLOCK.search(cell)):
         return np.nan
-    return 3600 * int(found[1] or 0) + 60 * int(found[2]) + float(found[3].replace(",", "."))
+    return 3600 * int(found[1] or 0) + 60 * int(found[2]) + float(found[3].translate(_TO_POINT))
 
 
 def is_blank(line: str) -> bool:

@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from twaxr.io.joining import SHORTEST_PAUSE_S
 from twaxr.io.tables.names import Heading
 from twaxr.model.errors import RecordError
 from twaxr.model.schema import Array
 
 KEY = re.compile(r"(\w+)=(\t|$)")  # begins each of its lines
 
-_SHORTEST_PAUSE_S = 2  # so that no beat reaches from one block into the next
 _DAY_S = 86400
 
 
@@ -55,7 +55,7 @@ class Restarts:
             return
         if self._next:
             self._require_alike()
-            self._shift_s = self._last_s + _SHORTEST_PAUSE_S - np.nanmin(times_s)
+            self._shift_s = self._last_s + SHORTEST_PAUSE_S - np.nanmin(times_s)
             with suppress(KeyError, IndexError, ValueError):
                 first, own = (h["ExcelDateTime"][0] for h in (self._first, self._next))
                 days = float(own.replace(",", ".")) - float(first.replace(",", "."))

@@ -92,16 +92,6 @@ def files_named(path: Path) -> list[str]:
     return []
 
 
-def beside(path: Path, name: str) -> Path:
-    """The file of that name next to `path`. Copying may have changed the case of its letters."""
-    file = path.parent / name
-    with suppress(OSError):
-        if not file.exists():
-            alike = (f for f in file.parent.iterdir() if f.name.casefold() == file.name.casefold())
-            return min(alike, default=file)
-    return file
-
-
 def stays_inside(name: str) -> bool:
     """Whether a name from a file or a server is a path that cannot leave its folder."""
     parts = name.split("/")

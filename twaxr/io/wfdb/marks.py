@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from twaxr.io import ishne
+from twaxr.io.folders import beside
 from twaxr.io.recording import Marks
-from twaxr.io.wfdb.header import beside, read_header
+from twaxr.io.wfdb.header import read_header
 from twaxr.io.wfdb.signal import DEFAULT_FS_HZ
 from twaxr.model.errors import RecordError
 from twaxr.model.schema import Array, BeatType

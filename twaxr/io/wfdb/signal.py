@@ -5,12 +5,13 @@ from functools import partial
 from pathlib import Path
 
 from twaxr.io.channels import Channel, NoLeadError, choose_leads, listed, recording_of, truncation
+from twaxr.io.folders import beside
 from twaxr.io.joining import joined
 from twaxr.io.leads import canonical_leads
 from twaxr.io.limits import require_rate
 from twaxr.io.recording import Recording, Request
 from twaxr.io.wfdb.files import SignalFile
-from twaxr.io.wfdb.header import Header, beside, read_header
+from twaxr.io.wfdb.header import Header, read_header
 from twaxr.model.errors import RecordError
 from twaxr.model.schema import Array
 
