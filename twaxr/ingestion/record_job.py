@@ -85,7 +85,7 @@ def facts_of(recording: Recording, settings: Settings, remarks: Sequence[str] = 
     return ({"clock_start": recording.clock_start_s} if settings.clock else {}) | {
         "is_estimate": recording.n_sketched is not None,
         "leads": recording.leads,
-        "source_fs": recording.fs,
+        "source_fs": float(recording.fs),
         "duration": recording.duration_s,
         "notes": as_text(" ".join(notes)),
     }
