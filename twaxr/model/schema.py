@@ -290,7 +290,7 @@ OWN_NAMES = {
     *(*COORDINATES, *BEAT_VARIABLES, *CATALOGUE_VARIABLES, *OPTIONAL_CATALOGUE, "lost"),
     *(*WINDOW_VARIABLES, *RECORD_VARIABLES, *RECORD_COLUMNS),
     *(name.removeprefix("record_") for name in OF_VERDICT),
-    *("n_accepted", "n_rejected", *(f"reviewed_{name}" for name in RECORD_COLUMNS)),
+    *("n_accepted", "n_rejected", "n_disputed", *(f"reviewed_{name}" for name in RECORD_COLUMNS)),
     *("judged", "hour", "event", "kind", "value", "start_s", "end_s"),  # of trends
     *("onset", "offset", "n_reversals"),  # which are read from any result that has them
 }
