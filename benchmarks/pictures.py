@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 
 import twaxr
 from benchmarks.cases import data
-from tests.browser import browser
+from tests.browser import Reader, browser
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 RECORDS = ("sel16265", "sele0409", "sele0606", "sele0704")
@@ -31,6 +31,5 @@ if __name__ == "__main__":
 
         page = chromium.new_page(viewport={"width": 1366, "height": 880}, offline=True)
         page.goto(Path(out, "report.html").as_uri())
-        page.keyboard.press("ArrowLeft")
-        page.keyboard.press("a")
+        Reader(page).sign_in("A", "blind").look(0)
         page.screenshot(path=IMAGES / "report.png")

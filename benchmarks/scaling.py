@@ -22,7 +22,7 @@ import twaxr
 from benchmarks.accuracy import DAY_BEATS, noise_beats, run_sections
 from benchmarks.plain_methods import PLAIN, SHARE_RUN
 from benchmarks.throughput import peak_of_command
-from tests.browser import browser
+from tests.browser import Reader, browser
 from twaxr.methods.registry import METHODS
 from twaxr.model.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS
 from twaxr.runtime.blas import single_threaded_blas
@@ -182,9 +182,15 @@ def opening(page: Path) -> tuple[float, float, float]:
         tab = chromium.new_page(offline=True)
         drawn = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
         open_s = seconds(lambda: (tab.goto(page.as_uri()), tab.wait_for_selector("#look h2")))
-        decide_s = seconds(
-            lambda: [(tab.keyboard.press("a"), tab.evaluate(drawn)) for _ in range(20)]
-        )
+        Reader(tab).sign_in("A").look(0)
+        at_once = "typedAt = drawnAt = -Infinity"  # or the page would wait for a reader to look
+
+        def decide() -> None:
+            tab.evaluate(at_once)
+            tab.keyboard.press("a")
+            tab.evaluate(drawn)
+
+        decide_s = seconds(lambda: [decide() for _ in range(20)])
         return page.stat().st_size / 1e6, open_s, decide_s / 20
 
 

@@ -31,7 +31,9 @@ def out(database, tmp_path_factory):
 
 @pytest.fixture
 def page(open_page, out):
-    return open_page(out / "report.html")
+    page = open_page(out / "report.html")
+    page.get_by_label("Records to list").select_option("All records")
+    return page
 
 
 def panels(out):
@@ -40,7 +42,7 @@ def panels(out):
         json.loads,
         re.findall(r'<script type="application/json" id="data[^>]*>(.*?)</script>', text),
     )
-    return {panel["record"]: panel for panel in found}
+    return {panel["methods"][0]["record"]: panel for panel in found}
 
 
 def column(page, number):
@@ -54,10 +56,11 @@ def show(page, record):
 
 
 def test_the_beats_are_those_of_the_peak(out):
-    beats = panels(out)["long"]["episodes"][0]["beats"]
+    beats = panels(out)["long"]["episodes"][0]
     assert 2145 < beats["span_s"][0] < beats["span_s"][1] < 2300
     st_t = slice(*beats["st_t"])
-    plain, fitted = np.array(beats["difference"][0][st_t]), np.array(beats["waveform"][st_t])
+    plain = np.array(beats["difference"][0][st_t])
+    fitted = np.array(beats["estimate"]["waveform"][0][st_t])
     assert abs(plain).max() == pytest.approx(60, rel=0.2)
     assert np.corrcoef(plain, fitted)[0, 1] > 0.95
     assert np.argmax(beats["spectrum"][12:]) + 13 == beats["spectrum_beats"] / 2
@@ -65,22 +68,25 @@ def test_the_beats_are_those_of_the_peak(out):
 
 def test_a_long_course_is_thinned_and_keeps_its_peak(out):
     course = panels(out)["long"]["methods"][1]
-    assert len(course["time_s"]) <= 600 < course["n_windows"]
+    assert len(course["time_s"]) <= 400 < course["n_windows"]
     assert 2150 < course["time_s"][np.nanargmax(np.array(course["course_uv"], float))] < 2300
 
 
-def test_it_opens_on_the_largest_alternans_with_every_picture(page):
+def test_it_opens_on_the_records_that_need_a_reader_with_every_picture(open_page, out):
+    page = open_page(out / "report.html")
+    assert sorted(column(page, 1)) == [HOSTILE, "long", "site2/alternans"]
     expect(page.locator("#summary")).to_contain_text("alternans in 3 of 7")
     expect(page.locator("header")).to_contain_text("not a medical device")
     expect(page.locator("footer")).to_contain_text(f"twaxr for the results {twaxr.__version__}")
     expect(page.locator("footer")).to_contain_text("window 64")
-    expect(page.locator("#record h2")).to_have_text("long")
+    expect(page.locator("#record h2")).to_have_text(column(page, 1)[0])
     titles = " ".join(page.locator("#record h3, #look h3").all_inner_texts())
     for words in (
         "side by side",
         "Over time",
         "even and odd",
-        "magnified",
+        "The estimate",
+        "plain means",
         "ECG there",
         "RR intervals",
         "spectrum",
@@ -101,9 +107,26 @@ def test_every_record_can_be_shown(page):
     expect(page.locator("#record")).to_contain_text("broken.hea is empty")
 
 
+def test_the_pictures_have_the_figures_of_the_tables(page, out):
+    episodes, leads = (pd.read_csv(out / f"{name}.csv") for name in ("episodes", "leads"))
+    assert len(episodes.method.unique()) == 2
+    for own in episodes.itertuples():
+        page.locator("#method").select_option(own.method)
+        page.locator("#episodes").get_by_role("link", name=own.record, exact=True).click()
+        expect(page.locator("#look h2")).to_contain_text(f"{own.amplitude_uv:.1f} µV in lead")
+        estimate = page.locator("figure", has_text="The estimate in")
+        interval = f"interval, {own.amplitude_low_uv:.1f} to {own.amplitude_high_uv:.1f} µV"
+        expect(estimate).to_contain_text(interval)
+        assert estimate.locator(".interval").bounding_box()["height"] > 0
+        rows = leads[(leads.record == own.record) & (leads.method == own.method)]
+        for lead, uv in zip(rows.lead, rows.amplitude_uv, strict=True) if len(rows) > 1 else ():
+            words = f"{lead}: {abs(uv):.1f} µV{'odd' if uv < 0 else 'even'} beats higher"
+            expect(page.locator(".leads")).to_contain_text(words)
+
+
 def test_a_narrow_screen_holds_the_page(page):
     page.set_viewport_size({"width": 390, "height": 800})
-    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    page.wait_for_function("() => document.documentElement.scrollWidth === 390")
 
 
 def test_sorting_and_filtering(page):
@@ -113,15 +136,25 @@ def test_sorting_and_filtering(page):
         values = column(page, 5)
         assert values[3:] == [""] * 4
         assert values[:3] == sorted(values[:3], key=lambda uv: order * float(uv))
-    page.get_by_role("searchbox").fill("INCONCLUSIVE")
-    assert sorted(column(page, 1)) == ["brief", "flat"]
+    for kind, names in (
+        ("Alternans", [HOSTILE, "long", "site2/alternans"]),
+        ("No alternans", ["plain"]),
+        ("Inconclusive", ["brief", "flat"]),
+    ):
+        page.get_by_label("Records to list").select_option(kind)
+        assert sorted(column(page, 1)) == names
+    page.get_by_role("searchbox").fill("BRI")
+    assert column(page, 1) == ["brief"]
+    show(page, "brief")
+    for where in ("#summary", "#record"):
+        expect(page.locator(where)).to_contain_text("no evidence either way")
 
 
 def test_the_level_comes_first_and_a_verdict_has_its_size(page, out):
     records = pd.read_csv(out / "records.csv").query("method == 'gls'")
     show(page, "plain")
     expect(page.locator("#level")).to_contain_text("95 % interval")
-    assert column(page, 2) == [f"{uv:.1f}".replace("nan", "") for uv in records.level_uv]
+    assert column(page, 2) == [f"{uv:z.1f}".replace("nan", "") for uv in records.level_uv]
     assert sum(bool(re.fullmatch(r"alternans \d+ µV for \d+ min", v)) for v in column(page, 4)) == 3
 
 

@@ -1,8 +1,5 @@
 """From the report in a browser to the reviewed tables."""
 
-import shutil
-
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -10,41 +7,15 @@ from playwright.sync_api import expect
 from typer.testing import CliRunner
 
 import twaxr
+from tests.browser import Reader
 from tests.helpers import contents, write_record
+from tests.output.conftest import decisions, part, table
 from twaxr.cli import app
 from twaxr.output.report import page as report_page
-from twaxr.simulation.record import Simulation
 
 NOTE = '=1+1; "so", <img src=x onerror=alert(1)></script> µ'
 HEADING = "record,method,start_s,end_s,decision,note\n"
 FIRST, SECOND = "001,gls,40,110", "001,gls,220,300"
-
-
-def part(duration_s, alternans_uv=0, episode_s=(0, 999), **more):
-    options = {"alternans_uv": alternans_uv, "episode_s": episode_s, "noise_uv": 5, **more}
-    return Simulation(duration_s, 250, ("II", "V5"), wander_uv=0, **options).signal()
-
-
-@pytest.fixture(scope="module")
-def original(tmp_path_factory):
-    """001 has episodes of 120 and 60 uV, =b has one, and swaying is refused."""
-    folder = tmp_path_factory.mktemp("review")
-    write_record(folder / "in", "001", np.r_[part(180, 120, (40, 110)), part(180, 60, (40, 120))])
-    write_record(folder / "in", "b", part(90, 80)).rename(folder / "in/=b.hea")
-    times_s = Simulation(120).beats()[0]
-    phase = np.pi * np.interp(np.arange(30_000) / 250, times_s, np.arange(len(times_s)))
-    write_record(folder / "in", "swaying", part(120) + 120 * np.sin(phase + 0.8)[:, None])
-    twaxr.analyze(folder / "in", folder / "out")
-    return folder / "out"
-
-
-@pytest.fixture
-def out(original, tmp_path):
-    return shutil.copytree(original, tmp_path / "out")
-
-
-def table(out, name):
-    return pd.read_csv(out / f"{name}.csv", dtype={"record": str})
 
 
 def review(out, text, encoding="utf-8"):
@@ -52,33 +23,30 @@ def review(out, text, encoding="utf-8"):
     return twaxr.review(out, path)
 
 
-def decisions(out):
-    return table(out, "episodes").decision.fillna("").tolist()
-
-
-def listed(page):
-    return page.locator("#episodes tbody td:last-child")
+def command(*words):
+    done = CliRunner().invoke(app, ["review", *map(str, words)])
+    assert done.exit_code == 0, done.output
+    return done.stdout
 
 
 def test_from_opening_the_report_to_the_reviewed_tables(open_page, original, out, tmp_path):
-    page = open_page(out / "report.html")
+    a = Reader(page := open_page(out / "report.html"))
+    page.get_by_role("button", name="Go to the next undecided").click()
     expect(page.locator("#look h2")).to_contain_text("Episode 1 of 3, in 001")
-    page.keyboard.press("n")
+    a.press("n").sign_in("A")
+    expect(page.get_by_label("Note")).to_be_focused()
     page.keyboard.type(NOTE)
-    page.keyboard.press("Enter")
-    page.keyboard.press("r")
+    a.press("Enter").press("r")
+    page.clock.fast_forward(1000)
     page.get_by_role("button", name="Accept").click()
     page.reload()
+    expect(page.locator("#who")).to_be_hidden()
     expect(page.locator("#look h2")).to_contain_text("Episode 3 of 3, in =b")
-    expect(listed(page)).to_have_text(["rejected ✎", "accepted", ""])
-    page.keyboard.press("r")
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Save CSV").click()
-    download.value.save_as(saved := tmp_path / "decisions.csv")
+    expect(a.words).to_have_text(["rejected ✎", "accepted", ""])
+    saved = a.press("r").save(tmp_path / "decisions.csv")
     assert '"\'=b"' in saved.read_text("utf-8")
 
-    done = CliRunner().invoke(app, ["review", str(out), str(saved)])
-    assert (done.exit_code, "1 are accepted, 2 rejected" in done.stdout) == (0, True)
+    assert "1 are accepted, 2 rejected" in command(out, saved)
     records, episodes = table(out, "records"), table(out, "episodes")
     assert records.reviewed_detected[:2].tolist() == [True, False]
     assert records.reviewed_amplitude_uv[:2].tolist() == pytest.approx([60, 0], rel=0.1)
@@ -92,10 +60,11 @@ def test_from_opening_the_report_to_the_reviewed_tables(open_page, original, out
 
     page.evaluate("localStorage.clear()")
     page.reload()
-    page.locator("#record svg a, #episodes a").first.click()
-    page.locator("#episodes a").first.click()
+    a.look(0)
     expect(page.get_by_label("Note")).to_have_value(NOTE)
-    expect(page.locator("#tally")).to_have_text("1 accepted, 2 rejected.")
+    expect(page.locator("#tally")).to_have_text(
+        "1 accepted, 2 rejected. None is left for you to decide."
+    )
     assert page.locator("img").count() == 0
 
 
@@ -103,7 +72,8 @@ def test_the_timeline_leads_to_episodes_and_refusals_are_shown(open_page, out):
     page = open_page(out / "report.html")
     page.locator("#record svg a").nth(1).click()
     expect(page.locator("#look h2")).to_contain_text("Episode 2 of 3")
-    expect(page.locator("#look")).to_contain_text("p = ")
+    expect(page.locator("#look")).to_contain_text("p < 0.0001")
+    page.get_by_role("searchbox").fill("sway")
     page.locator("#records").get_by_role("link", name="swaying").click()
     page.locator("#record table a").first.click()
     expect(page.locator("#look h2")).to_contain_text("Refused for baseline sway")
@@ -120,16 +90,23 @@ SHEETS = {
         "utf-16",
     ),
     "old": (f'{HEADING}1.0,,"40,5",0:01:50,reject,"two\nlines µ"\n{SECOND},,\n', "cp1252"),
+    "points": ("record;start_s;end_s;decision;note\n001;40.123;110.456;reject;1,5\n", "utf-8"),
+    "commas": ('record,start_s,end_s,decision\n001,"40,123","110,456",reject\n', "utf-8"),
+    "dated": (
+        f"{HEADING[:-1]},Reader,Decided at\n{FIRST},reject,,a,2026-03-31T14:30:00+02:00\n"
+        f"{FIRST},accept,, A ,2026-03-29\n",
+        "utf-8",
+    ),
 }
 
 
 @pytest.mark.parametrize("form", SHEETS)
-def test_a_spreadsheets_file_works_in_both_places(open_page, out, form):
-    page, (text, encoding) = open_page(out / "report.html"), SHEETS[form]
+def test_a_spreadsheets_file_works_in_both_places(reader, out, form):
+    b, (text, encoding) = reader(out, "B"), SHEETS[form]
     review(out, text, encoding)
     assert decisions(out) == ["reject", "", ""]
-    page.locator("#file").set_input_files(out.parent / "decisions.csv")
-    expect(listed(page).first).to_contain_text("rejected")
+    expect(b.load(out.parent / "decisions.csv")).to_contain_text("made 1 change")
+    expect(b.words.first).to_contain_text("rejected")
 
 
 @pytest.mark.parametrize(
@@ -139,17 +116,19 @@ def test_a_spreadsheets_file_works_in_both_places(open_page, out, form):
         (f"{SECOND},maybe,", "decision must be"),
         ("001,mma,40,110,accept,", "method must be"),
         ("001,gls,soon,110,accept,", "start_s"),
-        ("001,gls,40,5,110,0,accept,", "more cells"),
+        ("001,gls,40,5,110,0,accept,,,x", "more cells"),
+        (f"{SECOND},accept,,03/04/2026", "decided_at is"),
+        (f"{SECOND},accept,,,perhaps", "settles must be"),
+        (f"{FIRST},accept,", "other way"),
     ],
 )
-def test_a_faulty_line_is_named_and_changes_nothing(open_page, out, line, words):
-    page, before = open_page(out / "report.html"), contents(out)
+def test_a_faulty_line_is_named_and_changes_nothing(reader, out, line, words):
+    a, before = reader(out, "A"), contents(out)
     with pytest.raises(twaxr.UsageError, match=f"line 4: .*{words}"):
-        review(out, f"{HEADING}{FIRST},reject,\n\n{line}\n")
+        review(out, f"{HEADING[:-1]},decided_at,settles\n{FIRST},reject,\n\n{line}\n")
     assert contents(out) == before
-    page.locator("#file").set_input_files(out.parent / "decisions.csv")
-    expect(page.locator("#message")).to_contain_text("Line 4")
-    expect(listed(page)).to_have_text(["", "", ""])
+    expect(a.load(out.parent / "decisions.csv")).to_contain_text("Line 4")
+    expect(a.words).to_have_text(["", "", ""])
 
 
 def test_later_reviews_add_change_and_withdraw(out):
@@ -158,8 +137,66 @@ def test_later_reviews_add_change_and_withdraw(out):
     assert (decisions(out), table(out, "episodes").note[0]) == (["reject", "reject", ""], "why")
     review(out, f"{HEADING}{FIRST},undecided,\n{SECOND},accept,\n")
     assert decisions(out) == ["", "accept", ""]
-    with pytest.raises(twaxr.UsageError, match=r"line 3: .*other way"):
-        review(out, f"{HEADING}{FIRST},accept,\n{FIRST},reject,\n")
+
+
+def test_two_readers_differ_and_a_third_settles(out, tmp_path):
+    with pytest.raises(twaxr.UsageError, match="no decisions yet"):
+        twaxr.review(out, [])
+    episodes = table(out, "episodes")
+    for name, words in (("A", "accept reject reject"), ("B", "accept accept reject")):
+        episodes.assign(decision=words.split(), note=name * 2).to_csv(tmp_path / f"{name}.csv")
+        told = command(out, tmp_path / f"{name}.csv", "--reader", name)
+    assert "001 at 0:03:4" in told
+    assert "reader B: undecided -> accepted, with the note 'BB'" in told
+    for text in (told, command(out)):
+        assert "by gls: rejected by A, accepted by B" in text
+        assert "agreed on 2 of the 3 episode(s)" in text
+        assert "kappa is 0.40 (95 %" in text
+    assert decisions(out) == ["accept", "disputed", "reject"]
+    assert table(out, "episodes").note[1] == "A: AA; B: BB"
+    record = table(out, "records").iloc[0]
+    assert (record.n_disputed, record.reviewed_burden) == (1, record.burden)
+
+    kept = (out / "kept-decisions.csv").read_bytes()
+    assert "make 0 change(s)" in command(out, out / "episodes.csv", out / "kept-decisions.csv")
+    assert (out / "kept-decisions.csv").read_bytes() == kept
+    records = review(out, f"{HEADING[:-1]},reader,settles\n{SECOND},reject,,C,yes\n")
+    assert (out / "kept-decisions.csv").read_bytes().startswith(kept)
+    columns = ["decision", "accepted_by", "rejected_by", "settled_by"]
+    assert table(out, "episodes").loc[1, columns].tolist() == ["reject", "B", "A", "C"]
+    assert records.attrs["agreement"][0]["kappa"] == pytest.approx(0.4)
+    assert "1 were settled and 0 were not" in (out / "report.html").read_text("utf-8")
+
+
+def test_the_kept_decisions_of_the_first_release_go_on(reader, out):
+    (out / "kept-decisions.csv").write_text(f"{HEADING}{FIRST},reject,'=x\n{SECOND},undecided,y\n")
+    review(out, f"{HEADING}=b,gls,0,90,accept,\n")
+    assert decisions(out) == ["reject", "undecided", "accept"]
+    assert table(out, "episodes").note[:2].tolist() == ["'=x", "y"]
+    own = reader(out, "unnamed", "blind")
+    expect(own.words).to_have_text(["rejected ✎", "✎", "accepted"])
+    twaxr.review(out, own.decide("a").save(out.parent / "later.csv"))
+    assert decisions(out) == ["accept", "undecided", "accept"]
+
+
+def test_decisions_never_pass_to_another_recording_of_the_same_name(out, tmp_path, caplog):
+    review(out, f"{HEADING}=b,gls,0,90,reject,of the first\n")
+    other = write_record(tmp_path / "in", "b", part(90, 80, heart_rate_bpm=90))
+    twaxr.analyze(other.rename(other.with_stem("=b")), out, overwrite=True)
+    assert decisions(out) == [""]
+    assert "another recording of the same name" in caplog.text
+    assert "of the first" in (out / "kept-decisions.csv").read_text()
+    assert "of the first" not in (out / "report.html").read_text("utf-8")
+    result = twaxr.open_store(out / "beats.zarr").twa.gls()
+    assert result.twa.reviewed(out / "kept-decisions.csv").record_detected.item()
+    assert "another recording named =b" in caplog.text
+
+
+def test_decisions_hold_for_a_selection_of_the_beats(out):
+    review(out, f"{HEADING}{FIRST},reject,\n")
+    result = twaxr.open_store(out / "beats.zarr").isel(record=[0], beat=slice(220)).twa.gls()
+    assert result.record_detected.values.item()
+    assert not result.twa.reviewed(out / "kept-decisions.csv").record_detected.item()
 
 
 def test_a_rerun_keeps_decisions_and_reports_those_without_an_episode(out, caplog):
@@ -182,6 +219,10 @@ def test_many_pictures_lie_in_a_folder_beside_the_page(open_page, out, monkeypat
     page.locator("#episodes a").last.click()
     expect(page.locator("#look h2")).to_contain_text("in =b")
     assert len(list((out / "report-pictures").iterdir())) == 3
+    (out / "report-pictures/1.js").replace(out / "report-pictures/0.js")  # as by another analysis
+    page.locator("#episodes a").first.click()
+    expect(page.locator("#look")).to_contain_text("of another analysis")
+    expect(page.locator("#record svg")).to_have_count(0)
     monkeypatch.undo()
     twaxr.write_report(out)
     assert not (out / "report-pictures").exists()

@@ -2,20 +2,30 @@
 
 from typing import Annotated
 
-from typer import Argument
+import typer
+from typer import Argument, Option
 
-import twaxr
 from twaxr.cli.shared import errors_in_words
+from twaxr.model.errors import printable
 
 
 def review(
     out: Annotated[str, Argument(metavar="DIR", help="The output folder of analyze.")],
     decisions: Annotated[
-        str, Argument(metavar="DECISIONS.csv", help="As the report saves it, or a spreadsheet.")
-    ],
+        list[str] | None,
+        Argument(metavar="[DECISIONS.csv]...", help="As the report saves it, or a spreadsheet."),
+    ] = None,
+    reader: Annotated[
+        str, Option(metavar="NAME", help="Whose the lines are that name no reader.")
+    ] = "",
 ) -> None:
-    """Write a reader's decisions into the tables and the report."""
-    with errors_in_words():
-        from twaxr.output.terminal import print_review
+    """Write the readers' decisions into the tables and the report.
 
-        print_review(twaxr.review(out, decisions), out)
+    Lists what changed, the disputed episodes, and how far the readers agree.
+    """
+    with errors_in_words():
+        from twaxr.jobs.review import review_folder
+
+        for line in review_folder(out, decisions or (), reader).summary():
+            typer.echo(printable(line))
+        typer.echo(printable(f"The reviewed tables are in {out}"))

@@ -1,4 +1,4 @@
-"""The CSV files of an analysis, with a reader's decisions beside the automatic figures."""
+"""The CSV files of an analysis, with the readers' decisions beside the automatic figures."""
 
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,9 @@ import xarray as xr
 from twaxr.io.clinical import as_text
 from twaxr.io.sheets import FORMULA, guarded
 from twaxr.output.opened import in_batches
-from twaxr.verdicts.decisions import ACCEPT, REJECT, Decisions, without_rejected
+from twaxr.verdicts.decisions.log import ACCEPT, DISPUTED, REJECT, Decisions, Outcome
+from twaxr.verdicts.decisions.places import Place, recordings_in
+from twaxr.verdicts.decisions.rejection import without_rejected
 from twaxr.verdicts.level import LEVEL_COLUMNS
 from twaxr.verdicts.tables import (
     clinical_columns,
@@ -27,6 +29,7 @@ REVIEWED = "episodes", "trend", "rates", "records"
 CLINICAL = "clinical_columns"  # the attribute of a table that names them
 
 _LEVEL = LEVEL_COLUMNS.values()
+_COUNTS = {ACCEPT: "n_accepted", REJECT: "n_rejected", DISPUTED: "n_disputed"}
 _AFTER_REVIEW = {
     "trend": (trend_table, ["amplitude_uv", "burden", *_LEVEL]),
     "rates": (rates_table, ["amplitude_uv", "burden", *_LEVEL]),
@@ -92,16 +95,31 @@ def _of_method(result: xr.Dataset, decisions: Decisions | None) -> dict[str, pd.
     if decisions is None:
         return tables
     keys = episodes[["record", "method", "start_s", "end_s"]].itertuples(index=False)
-    found = [decisions.of(*key) for key in keys]
-    episodes["decision"] = [own.decision if own else None for own in found]
-    episodes["note"] = [own.note if own else None for own in found]
+    recordings = recordings_in(result)
+    cells = [
+        _cells(decisions.of(Place(record, method, start_s, end_s, recordings[record])))
+        for record, method, start_s, end_s in keys
+    ]
+    for name in _cells(Outcome(())):
+        episodes[name] = [own[name] or None for own in cells]
     standing = without_rejected(result, decisions)
     for name, (table, columns) in _AFTER_REVIEW.items():
         tables[name] = tables[name].join(table(standing)[columns].add_prefix("reviewed_"))
-    for word in (ACCEPT, REJECT):
+    for word, name in _COUNTS.items():
         counts = episodes["record"][episodes["decision"] == word].value_counts()
-        tables["records"][f"n_{word}ed"] = [counts.get(r, 0) for r in tables["records"]["record"]]
+        tables["records"][name] = [counts.get(r, 0) for r in tables["records"]["record"]]
     return tables
+
+
+def _cells(outcome: Outcome) -> dict[str, str]:
+    readings = outcome.readings.items()
+    return {
+        "decision": outcome.decision,
+        "note": outcome.note,
+        "accepted_by": "; ".join(reader for reader, word in readings if word == ACCEPT),
+        "rejected_by": "; ".join(reader for reader, word in readings if word == REJECT),
+        "settled_by": outcome.settlement.reader if outcome.settlement else "",
+    }
 
 
 def without_formulas(table: pd.DataFrame) -> pd.DataFrame:

@@ -2,27 +2,31 @@
 
 import re
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import xarray as xr
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from twaxr._version import __version__
 from twaxr.io.clinical import as_text
 from twaxr.model.schema import LIBRARIES
 from twaxr.output.files import PICTURES, REPORT, writing_into
-from twaxr.output.report.paragraph import paragraph, review_sentence, settings_of
+from twaxr.output.report.paragraph import paragraph, settings_of
 from twaxr.output.report.records import Entry, as_json
+from twaxr.output.review import review_sentences
 from twaxr.output.views import COLOURS
-from twaxr.verdicts.decisions import Decisions
+from twaxr.verdicts.decisions.files import as_rows
+from twaxr.verdicts.decisions.log import Decisions
+from twaxr.verdicts.decisions.places import Place
 
 MOST_INLINE_BYTES = 25_000_000  # of pictures; more lie in a folder beside the page
 
-_CALL = "receive(", ");"  # a page from a file may run a script beside it, but not read one
-_DECISIONS = re.compile(rb'(<script type="application/json" id="decisions">).*?(?=</script>)')
+_LOG = re.compile(rb'(<script type="application/json" id="log">).*?(?=</script>)')
 _REVIEWED = re.compile(rb'(<span id="reviewed">).*?(?=</span>)')
 
 
@@ -34,33 +38,32 @@ def write_page(
     decisions: Decisions | None,
 ) -> None:
     """Write the report into a folder, for open results and the catalogue of their records."""
-    folder, rows, episodes, n_bytes = aside / PICTURES, [], [], 0  # type: ignore[var-annotated]
+    folder, decisions, n_bytes = aside / PICTURES, decisions or Decisions(), 0
+    rows: list[dict[str, Any]] = []
     for entry in entries:
+        # A page from a file may run a script beside it, but not read one. The checksum tells a
+        # tab that stayed open through a rerun that the script is no longer its record's.
+        checksum = zlib.crc32(entry.panel.encode())
         with writing_into(aside):
             folder.mkdir(exist_ok=True)
-            n_bytes += (folder / f"{len(rows)}.js").write_text(entry.panel.join(_CALL), "ascii")
-        episodes += [own | {"record": len(rows)} for own in entry.episodes]
-        if decisions:  # so that they know which of them have an episode
-            for own in entry.episodes:
-                decisions.of(entry.row["record"], own["method"], own["start_s"], own["end_s"])
-        rows.append(entry.row)
+            script = f"receive({checksum},{entry.panel});"
+            n_bytes += (folder / f"{len(rows)}.js").write_text(script, "ascii")
+        rows.append(entry.row | {"episodes": entry.episodes, "checksum": checksum})
+        for own in entry.episodes:  # so that the log knows which of its lines have an episode
+            decisions.of(Place(**{field.name: own[field.name] for field in fields(Place)}))
     inline = n_bytes <= MOST_INLINE_BYTES
-    catalogue = catalogue.sel(record=[row["record"] for row in rows])
-    columns = {n: own.values for n, own in catalogue.coords.items() if own.dims == ("record",)}
-    del columns["record"]
     page = _template().stream(
         panels=_read_back(folder, len(rows) * inline),
         folder=PICTURES,
         rows=rows,
-        clinical=_as_json({name: [*map(as_text, values)] for name, values in columns.items()}),
-        episodes=_as_json(episodes),
-        decisions=_decisions_json(decisions),
+        study=Markup(as_json(_study(rows, catalogue))),
+        log=_log(decisions),
         colours=COLOURS,
         settings={str(name): settings_of(node.attrs) for name, node in tree.children.items()},
         ingest=_ingest_settings(catalogue),
         versions=_versions(tree.attrs),
         paragraph=paragraph(tree, catalogue.sel(record=tree["record"].values)),
-        reviewed=review_sentence(decisions),
+        reviewed=review_sentences(decisions.outcomes),
     )
     with writing_into(aside):
         page.dump(str(aside / REPORT), "utf-8")
@@ -70,14 +73,31 @@ def write_page(
 
 def takes_decisions(report: Path) -> bool:
     """Whether there is a report, and one that has a place for them."""
-    return report.exists() and bool(_DECISIONS.search(report.read_bytes()))
+    return report.exists() and bool(_LOG.search(report.read_bytes()))
 
 
 def with_decisions(report: Path, decisions: Decisions) -> bytes:
     """A report's content with these decisions, once they have been applied to its episodes."""
-    listed, sentence = _decisions_json(decisions).encode(), review_sentence(decisions).encode()
-    page = _DECISIONS.sub(lambda found: found[1] + listed, report.read_bytes(), count=1)
-    return _REVIEWED.sub(lambda found: found[1] + sentence, page, count=1)
+    log, sentences = _log(decisions).encode(), escape(review_sentences(decisions.outcomes)).encode()
+    page = _LOG.sub(lambda found: found[1] + log, report.read_bytes(), count=1)
+    return _REVIEWED.sub(lambda found: found[1] + sentences, page, count=1)
+
+
+def _study(rows: list[dict[str, Any]], catalogue: xr.Dataset) -> dict[str, Any]:
+    """What the page's scripts need of all records at once, column by column."""
+    catalogue = catalogue.sel(record=[row["record"] for row in rows])
+    clinical = {
+        name: [*map(as_text, own.values)]
+        for name, own in catalogue.coords.items()
+        if own.dims == ("record",) and name != "record"
+    }
+    columns = {n: [row[n] for row in rows] for n in ("record", "verdict", "checksum", "episodes")}
+    return columns | {"fingerprint": catalogue["fingerprint"].values.tolist(), "clinical": clinical}
+
+
+def _log(decisions: Decisions) -> Markup:
+    """Only the lines on this page's episodes: the folder may have held another study."""
+    return Markup(as_json(as_rows(decisions.used)))
 
 
 def _template() -> jinja2.Template:
@@ -91,17 +111,10 @@ def _template() -> jinja2.Template:
     return environment.get_template("report.html")
 
 
-def _as_json(value: Any) -> Markup:
-    return Markup(as_json(value))
-
-
-def _decisions_json(decisions: Decisions | None) -> Markup:
-    return _as_json([vars(own) for own in decisions.all] if decisions else [])
-
-
 def _read_back(folder: Path, count: int) -> Iterator[Markup]:
     for number in range(count):
-        yield Markup((folder / f"{number}.js").read_text("ascii")[len(_CALL[0]) : -len(_CALL[1])])
+        script = (folder / f"{number}.js").read_text("ascii")
+        yield Markup(script.partition(",")[2].removesuffix(");"))
 
 
 def _ingest_settings(store: xr.Dataset) -> dict[str, str]:

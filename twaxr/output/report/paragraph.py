@@ -13,7 +13,6 @@ from twaxr.methods.registry import METHODS
 from twaxr.model.corrections import ECTOPIC, EXCLUDE, NORMAL, Correction
 from twaxr.model.history import selections
 from twaxr.model.schema import CORRECTIONS, LIBRARIES, SELECTIONS
-from twaxr.verdicts.decisions import ACCEPT, REJECT, Decisions
 
 _BASELINES = {
     "spline": "Baseline wander was removed with a cubic spline through the PQ segments",
@@ -51,17 +50,6 @@ def paragraph(tree: xr.DataTree, store: xr.Dataset) -> str:
         _LEVEL * any("power" in own for own in results.values()),
     ]
     return " ".join(f"{own[0].upper()}{own[1:]}." for own in sentences if own)
-
-
-def review_sentence(decisions: Decisions | None) -> str:
-    """Of those that have found their episode; empty without any."""
-    used = set(decisions.all) - set(decisions.unused) if decisions else set()
-    counts = Counter(own.decision for own in used)
-    return (
-        f"On review, {_count(counts[ACCEPT], 'episode')} of alternans "
-        f"{'was' if counts[ACCEPT] == 1 else 'were'} accepted and {counts[REJECT]:,} rejected; "
-        "the reviewed figures leave out only those that were rejected."
-    ) * bool(counts[ACCEPT] + counts[REJECT])
 
 
 def settings_of(attrs: Mapping[Any, Any]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """What the report says of each record, and which of its beats it shows."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +10,25 @@ import pandas as pd
 import xarray as xr
 
 from twaxr.model.dataset import standardise
-from twaxr.model.schema import RECORD_COLUMNS, WindowStatus
-from twaxr.output.report.looks import Look, Panel, described, listed
+from twaxr.model.schema import (
+    OF_RECORDING,
+    RECORD_COLUMNS,
+    RECORD_VARIABLES,
+    WindowStatus,
+    variables_of,
+)
+from twaxr.output.report.looks import Looks, Panel, listed
 from twaxr.output.views.course import Course
-from twaxr.output.views.focus import Focus, refused_detections
+from twaxr.output.views.focus import refused_detections
 from twaxr.output.words import what_was_found, what_was_ruled_out
-from twaxr.verdicts.episodes import peak_waveform_name
+from twaxr.verdicts.decisions.places import recordings_in
 from twaxr.verdicts.tables import Record, each_record, episodes_table, loaded, records_table
 from twaxr.verdicts.timeline import Episode, episodes_of
 
 _MOST_REFUSED = 3
 _COURSE_POINTS = 400  # about three pixels apart on a wide screen
+_COMMON = {*RECORD_VARIABLES, *OF_RECORDING, "time_scale"}
+_UNITS = {"uV": " µV", "min-1": " bpm", "s": " s"}
 
 
 @dataclass(frozen=True)
@@ -31,63 +40,74 @@ class Entry:
     panel: str
 
 
+@dataclass(frozen=True)
+class _Part:
+    """What one method says of one record."""
+
+    record: Record
+    verdict: Panel
+    episodes: list[tuple[Episode, Panel]]
+    looks: Looks
+
+
 def entries_of(results: dict[str, xr.Dataset], beats: xr.Dataset) -> list[Entry]:
     """For the same records in each method's result and in `beats`, as those were analysed."""
-    small = {name: loaded(result.reset_coords(drop=True)) for name, result in results.items()}
-    records = {name: each_record(result) for name, result in small.items()}
-    verdicts = {name: iter(_rows(records_table(result))) for name, result in small.items()}
-    episodes = {name: iter(_rows(episodes_table(result))) for name, result in small.items()}
-    standard, entries = standardise(beats, lazy=False), []
-    for index, stop in enumerate(beats["n_beats"].values.tolist()):
-        time_scale = float(beats["time_scale"].values[index])
-
-        def look(method: str, record: Record, focus: Focus) -> Panel:
-            lead = waveform = None
-            if focus.window is not None:
-                lead, result = record["lead"][focus.window], results[method]
-                labels = {"window": record["window"][focus.window], "lead": lead}
-                place = {dim: result.indexes[dim].get_loc(label) for dim, label in labels.items()}
-                at_peak = record["episode_peak"][focus.window]
-                name = peak_waveform_name(result) if at_peak else "waveform"
-                waveform = result.variables[name][place | {"record": index}].values  # noqa: B023
-            own = Look(focus.beats, record["beats"], lead, waveform)
-            shown = described(own, standard, index, time_scale)  # noqa: B023
-            return {"beats": shown, "reverses": focus.reverses, "is_peak": focus.is_peak}
-
-        own = {method: next(rows) for method, rows in verdicts.items()}
-        by_method = {method: next(each) for method, each in records.items()}
-        methods: list[Panel] = []
-        rows, shown = [], []
-        for method, record in by_method.items():
-            # A selection of beats may begin with padding.
-            record["beats"] = range(stop - int(record["n_beats"]), stop)
-            for episode in episodes_of(record):
-                rows.append(next(episodes[method]) | _doubts(record, episode))
-                shown.append(look(method, record, Focus.on(record, episode)))
-            # The first method's, or the pictures would be many times the same.
-            refused = [] if methods else refused_detections(record, _MOST_REFUSED)
-            refusals = [look(method, record, at) | facts for at, facts in refused]
-            course = Course.of(record, _COURSE_POINTS)
-            methods.append(_method(own[method], course) | {"refused": refusals})
-        method, record = next(iter(by_method.items()))
-        bounds, nearest = record["beats"], None
-        if bounds and not rows:
-            nearest = look(method, record, Focus.of(record, bounds))
-        row = {
-            key: value for key, value in methods[0].items() if not isinstance(value, list | dict)
-        }
-        row |= {"record": own[method]["record"], "notes": own[method]["notes"]}
-        row["n_found"] = sum(bool(verdict["detected"]) for verdict in own.values())
-        row["n_judged"] = sum(verdict["status"] == "ok" for verdict in own.values())
-        panel = {"record": row["record"], "notes": row["notes"], "methods": methods}
-        entries.append(Entry(row, rows, as_json(panel | {"episodes": shown, "nearest": nearest})))
-    return entries
+    standard = standardise(beats, lazy=False).assign(time_scale=beats["time_scale"].variable)
+    by_method = (_parts(result, standard) for result in results.values())
+    return [_entry(*parts) for parts in zip(*by_method, strict=True)]
 
 
 def as_json(value: Any) -> str:
     """Safe within a script element, since no tag or comment can begin in it."""
     text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=np.generic.item)
     return text.replace("<", "\\u003c")
+
+
+def _parts(result: xr.Dataset, beats: xr.Dataset) -> Iterator[_Part]:
+    small = loaded(result.reset_coords(drop=True))
+    verdicts, recordings = _rows(records_table(small)), recordings_in(small)
+    rows = iter(_rows(episodes_table(small)))
+    for index, (record, verdict) in enumerate(zip(each_record(small), verdicts, strict=True)):
+        stop = int(beats["n_beats"].values[index])  # a selection of beats may begin with padding
+        record["beats"] = range(stop - int(record["n_beats"]), stop)
+        known = {"recording": recordings[verdict["record"]]}
+        episodes = [(own, next(rows) | known | _doubts(record, own)) for own in episodes_of(record)]
+        verdict["figures"] = _own_figures(small, record) if verdict["status"] == "ok" else {}
+        yield _Part(record, verdict, episodes, Looks(result, beats, index, record))
+
+
+def _entry(first: _Part, *others: _Part) -> Entry:
+    parts = first, *others
+    methods = [_method(own.verdict, Course.of(own.record, _COURSE_POINTS)) for own in parts]
+    row = {name: value for name, value in methods[0].items() if not isinstance(value, list | dict)}
+    row["n_found"] = sum(bool(own["detected"]) for own in methods)
+    row["n_judged"] = sum(own["status"] == "ok" for own in methods)
+    episodes = [cells for own in parts for _, cells in own.episodes]
+    # Only the first method's, or the pictures would be many times the same.
+    refused = refused_detections(first.record, _MOST_REFUSED)
+    panel = {
+        "duration_s": _short("duration_s", float(first.record.get("duration", np.nan))),
+        "methods": methods,
+        "episodes": [own.looks.at_episode(episode) for own in parts for episode, _ in own.episodes],
+        "refused": [first.looks.at(focus) | facts for focus, facts in refused],
+        "nearest": first.looks.at_nearest() if first.record["beats"] and not episodes else None,
+    }
+    return Entry(row, episodes, as_json(panel))
+
+
+def _own_figures(result: xr.Dataset, record: Record) -> dict[str, str]:
+    """A method's further figures for the record, under their long names."""
+    figures: dict[str, str] = {}
+    for name, variable in variables_of(result).items():
+        if variable.dims != ("record",) or name in _COMMON or pd.isna(value := record[name]):
+            continue
+        if meanings := variable.attrs.get("flag_meanings"):
+            text = dict(enumerate(meanings.split())).get(value, "").replace("_", " ")
+        else:
+            text = f"{value:.3g}" if variable.dtype.kind == "f" else str(value)
+        label = variable.attrs.get("long_name") or name.replace("_", " ")
+        figures[label] = text + _UNITS.get(variable.attrs.get("units", ""), "")
+    return figures
 
 
 def _doubts(record: Record, episode: Episode) -> Panel:
@@ -121,11 +141,10 @@ def _short(name: str, value: Any) -> Any:
 def _method(row: Panel, course: Course) -> Panel:
     found = "alternans" if row["detected"] else "none"
     return {
-        **{name: row[name] for name in RECORD_COLUMNS if name not in ("record", "notes")},
+        **{name: row[name] for name in (*RECORD_COLUMNS, "figures")},
         "verdict": found if row["status"] == "ok" else row["status"],
         "size": what_was_found(row, "µV"),
         "ruled_out": what_was_ruled_out(row, "µV"),
-        "figures": {n: v for n, v in row.items() if n not in RECORD_COLUMNS and v is not None},
         "time_s": listed(course.time_s, 0),
         "course_uv": listed(course.amplitude_uv, 1),
         "rate_bpm": listed(course.heart_rate_bpm, 0),

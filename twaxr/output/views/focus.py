@@ -80,7 +80,9 @@ class Focus:
         own["peak_window"] = record["window"][episode.peak]
         found = cls.of(own, record["beats"])
         at, beats = windows.start + (found.window or 0), found.beats
-        if not record["detected"][at]:
+        # Plain means of more beats would cancel across a reversal.
+        reverses = "episode_n_reversals" in record and record["episode_n_reversals"][at] > 0
+        if not record["detected"][at] and not reverses:
             whole = range(own["first_beat"][0], own["last_beat"][-1] + 1)
             beats = around(beats, _OF_A_POOL, whole)
         return replace(found, window=at, beats=beats)

@@ -1,16 +1,6 @@
-// Elements and line charts. Text is only ever added as text, so a name cannot become markup.
+// Line charts. Each is drawn at the size at which it is shown, so that its labels keep theirs.
 
-function build(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.flat().filter((child) => child !== null && child !== false));
-  return node;
-}
-
-const html = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
-const svg = (tag, attributes = {}, ...children) =>
-  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-const colour = (name) => `var(--${name})`;
-const steps = (first, step, count) => Array.from({ length: count }, (_, i) => first + i * step);
+const steps = (first, step, length) => Array.from({ length }, (_, i) => first + i * step);
 
 function extent(values) {
   const known = values.filter((value) => value !== null);
@@ -18,21 +8,22 @@ function extent(values) {
 }
 
 function padded([low, high]) {
-  const margin = 0.06 * (high - low) || 1;
+  const margin = 0.08 * (high - low) || 1;
   return [low === 0 ? 0 : low - margin, high + margin];
 }
 
-function ticks([low, high], count) {
-  const rough = (high - low) / count;
+const multiples = ([low, high], step) => steps(Math.ceil(low / step), 1, Math.floor(high / step + 1e-9) - Math.ceil(low / step) + 1);
+
+function ticks(range, most) {
+  const rough = (range[1] - range[0]) / most;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
-  const first = Math.ceil(low / step);
-  return steps(first, 1, Math.floor(high / step + 1e-9) - first + 1).map((n) => +(n * step).toPrecision(10));
+  return multiples(range, step).map((n) => +(n * step).toPrecision(10));
 }
 
-function scale([low, high], from, to) {
-  return (value) => +(from + ((value - low) / (high - low)) * (to - from)).toFixed(1);
-}
+const scale = ([low, high], from, to) => (value) => +(from + ((value - low) / (high - low)) * (to - from)).toFixed(1);
+const label = (x, y, anchor, words, more = {}) => svg("text", { x, y, "text-anchor": anchor, ...more }, String(words).replace(/^-/, "−"));
+const drawing = (width, height, parts) => svg("svg", { width, height, viewBox: `0 0 ${width} ${height}`, role: "img" }, parts);
 
 // A null breaks the line. A lone value still shows, as the round cap of a step of no length.
 function trace(xs, ys, toX, toY) {
@@ -40,85 +31,78 @@ function trace(xs, ys, toX, toY) {
   return ys.map((y, i) => (y === null ? "" : step(y, i))).join("");
 }
 
+function stroke(line, toX, toY) {
+  const style = { fill: "none", stroke: colour(line.colour), "stroke-linecap": "round", "stroke-linejoin": "round" };
+  return svg("path", { d: trace(line.x, line.y, toX, toY), ...style, "stroke-width": line.width ?? 1.6, "stroke-dasharray": line.dashed ? "6 4" : "none" });
+}
+
 // A line has x, y and a colour; it may be `dashed` or on the `right` axis, and have a `width` or a `band`.
 // A span has a start, an end, a colour and a title, and may have an `opacity` and a `link`.
-// A mark is a word at the top, with its x and a colour.
-function chart({ lines, spans = [], marks = [], paper = 0, xFormat = String, xLabel, yLabel, rightLabel, xRange, yRange, width = 560, height = 250 }) {
-  const box = { left: yLabel ? 58 : 8, right: width - (rightLabel ? 54 : 12), top: marks.length ? 22 : 8, bottom: height - (xLabel ? 38 : 8) };
-  const own = lines.filter((line) => !line.right);
+// A bar is an estimate y at x, with its interval from `low` to `high`.
+function chart({ lines, spans = [], bars = [], xLabel, yLabel, rightLabel, xRange, yRange, width, height }) {
+  const box = { left: yLabel ? 54 : 8, right: width - (rightLabel ? 48 : 12), top: 8, bottom: height - (xLabel ? 34 : 8) };
   const edges = (line, sign) => line.y.map((y, i) => (y === null ? null : y + sign * (line.band?.[i] ?? 0)));
+  const reached = lines.filter((line) => !line.right).flatMap((line) => [...edges(line, 1), ...edges(line, -1)]);
   xRange ??= extent(lines.flatMap((line) => line.x));
   if (xRange[0] === xRange[1]) xRange = padded(xRange);
-  yRange = padded(yRange ?? extent(own.flatMap((line) => [...edges(line, 1), ...edges(line, -1)])));
+  yRange = padded(yRange ?? extent([...reached, ...bars.flatMap((bar) => [bar.low, bar.high])]));
   const rightRange = padded([0, extent(lines.filter((line) => line.right).flatMap((line) => line.y))[1]]);
   const toX = scale(xRange, box.left, box.right);
   const [toY, toRight] = [yRange, rightRange].map((range) => scale(range, box.bottom, box.top));
+  const rows = (box.bottom - box.top) / 20;
 
-  const text = (x, y, anchor, words, more = {}) => svg("text", { x, y, "text-anchor": anchor, ...more }, String(words));
-  const upright = (x, words) => text(0, 0, "middle", words, { transform: `translate(${x} ${(box.top + box.bottom) / 2}) rotate(-90)` });
-  const rule = (y, stroke) => svg("path", { d: `M${box.left} ${toY(y)}H${box.right}`, stroke });
-  const parts = spans.map((span) => {
-    const place = { x: toX(span.start), width: Math.max(toX(span.end) - toX(span.start), 1), y: box.top, height: box.bottom - box.top };
-    return svg("rect", { ...place, fill: colour(span.colour), opacity: span.opacity ?? 0.22 }, svg("title", {}, span.title));
-  });
-  // As on ECG paper, in steps of `paper` along x.
-  for (const n of paper ? steps(Math.ceil(xRange[0] / paper), 1, Math.min((xRange[1] - xRange[0]) / paper, 200)) : []) {
-    parts.push(svg("path", { d: `M${toX(n * paper)} ${box.top}V${box.bottom}`, stroke: n % 5 ? "#d5000012" : "#d5000030" }));
-  }
+  const upright = (x, words) => label(0, 0, "middle", words, { transform: `translate(${x} ${(box.top + box.bottom) / 2}) rotate(-90)` });
+  const rule = (y, paint) => svg("path", { d: `M${box.left} ${toY(y)}H${box.right}`, stroke: paint });
+  const area = (span, least) => {
+    const across = Math.max(toX(span.end) - toX(span.start), least);
+    return { x: toX((span.start + span.end) / 2) - across / 2, width: across, y: box.top, height: box.bottom - box.top };
+  };
+  const parts = spans.map((span) => svg("rect", { ...area(span, 1), fill: colour(span.colour), opacity: span.opacity ?? 0.16 }, svg("title", {}, span.title)));
   if (yLabel) {
-    parts.push(upright(12, yLabel));
-    for (const y of ticks(yRange, 5)) parts.push(rule(y, y ? "#0001" : "#0004"), text(box.left - 5, toY(y) + 4, "end", y));
+    parts.push(upright(11, yLabel));
+    for (const y of ticks(yRange, rows)) parts.push(rule(y, y ? "#0001" : "#0004"), label(box.left - 5, toY(y) + 4, "end", y));
   }
   if (xLabel) {
-    parts.push(text((box.left + box.right) / 2, height - 4, "middle", xLabel));
-    for (const x of ticks(xRange, xFormat === String ? width / 70 : 8)) parts.push(text(toX(x), box.bottom + 16, "middle", xFormat(x)));
+    parts.push(label((box.left + box.right) / 2, height - 3, "middle", xLabel));
+    for (const x of ticks(xRange, (box.right - box.left) / 45)) parts.push(label(toX(x), box.bottom + 15, "middle", x));
   }
   if (rightLabel) {
-    parts.push(upright(width - 6, rightLabel));
-    for (const y of ticks(rightRange, 5)) parts.push(text(box.right + 5, toRight(y) + 4, "start", y));
+    parts.push(upright(width - 4, rightLabel));
+    for (const y of ticks(rightRange, rows)) parts.push(label(box.right + 5, toRight(y) + 4, "start", y));
   }
   for (const line of lines) {
-    const paint = colour(line.colour);
     if (line.band && !line.band.includes(null) && !line.y.includes(null)) {
       const d = trace([...line.x, ...[...line.x].reverse()], [...edges(line, 1), ...edges(line, -1).reverse()], toX, toY);
-      parts.push(svg("path", { d, fill: paint, opacity: 0.15 }));
+      parts.push(svg("path", { d, fill: colour(line.colour), opacity: 0.13 }));
     }
-    const d = trace(line.x, line.y, toX, line.right ? toRight : toY);
-    const style = { fill: "none", stroke: paint, "stroke-linecap": "round", "stroke-linejoin": "round" };
-    const dashes = line.dashed ? "6 4" : "none";
-    parts.push(svg("path", { d, ...style, "stroke-width": line.width ?? 1.6, "stroke-dasharray": dashes }));
+    parts.push(stroke(line, toX, line.right ? toRight : toY));
   }
-  for (const mark of marks) parts.push(text(toX(mark.x), 14, "middle", mark.words, { style: `fill: ${colour(mark.colour)}` }));
+  for (const { x, y, low, high } of bars) {
+    const d = low === null ? "" : `M${toX(x) - 4} ${toY(low)}h8m-4 0V${toY(high)}m-4 0h8`;
+    parts.push(svg("path", { class: "interval", d, stroke: colour("plain"), "stroke-width": 1.5 }), svg("circle", { cx: toX(x), cy: toY(y), r: 3.5, fill: colour("plain") }));
+  }
   // Over the lines, and wide enough to be hit.
   for (const span of spans.filter((own) => own.link)) {
-    const across = Math.max(toX(span.end) - toX(span.start), 8);
-    const place = { x: toX((span.start + span.end) / 2) - across / 2, width: across, y: box.top, height: box.bottom - box.top };
-    parts.push(svg("a", { href: span.link }, svg("rect", { ...place, fill: "transparent", stroke: span.chosen ? "#222" : "none" }, svg("title", {}, span.title))));
+    parts.push(svg("a", { href: span.link }, svg("rect", { ...area(span, 8), fill: "transparent", stroke: span.chosen ? "#222" : "none" }, svg("title", {}, span.title))));
   }
-  return svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img" }, parts);
+  return drawing(width, height, parts);
 }
 
-const WIDE = 1140;
-const fixed = (value, digits) => (value === null ? "" : value.toFixed(digits));
-const chance = (p) => (p === null ? "" : p < 0.001 ? p.toExponential(0) : p.toPrecision(2));
-
-function clock(seconds) {
-  const whole = Math.round(seconds);
-  const two = (n) => String(n % 60).padStart(2, "0");
-  return `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60))}:${two(whole)}`;
+// Lines on ECG paper, whose large squares are `square` = { px, s, uv }. A mark is a word at the top, with its x and a colour.
+function paper({ lines, marks, square, xRange, yRange }) {
+  const [across, down] = [(xRange[1] - xRange[0]) / square.s, (yRange[1] - yRange[0]) / square.uv].map((squares) => squares * square.px);
+  const [toX, toY] = [scale(xRange, 0, across), scale(yRange, 16 + down, 16)];
+  const grid = (parts) => [
+    ...multiples(xRange, square.s / parts).map((n) => `M${toX((n * square.s) / parts)} 16v${down}`),
+    ...multiples(yRange, square.uv / parts).map((n) => `M0 ${toY((n * square.uv) / parts)}h${across}`),
+  ].join("");
+  const inside = (x, px) => toX(x) > px && toX(x) < across - px;
+  const seconds = multiples(xRange, 5 * square.s).map((n) => +(5 * n * square.s).toFixed(2));
+  return drawing(across, down + 32, [
+    svg("path", { d: grid(5), stroke: "#fbe9e9", "stroke-width": 0.6 }),
+    svg("path", { d: grid(1), stroke: "#eebcbc", "stroke-width": 0.8 }),
+    lines.map((line) => stroke(line, toX, toY)),
+    marks.filter((mark) => inside(mark.x, 16)).map((mark) => label(toX(mark.x), 11, "middle", mark.words, { style: `fill: ${colour(mark.colour)}` })),
+    seconds.filter((x) => inside(x, 26)).map((x) => label(toX(x), down + 30, "middle", square.s < 0.2 ? `${x} s` : clock(x))),
+  ]);
 }
-
-function figure(title, keys, picture, caption, wide = false) {
-  const legend = Object.entries(keys).map(([words, name]) => html("span", { class: "key", style: `--key: ${colour(name)}` }, words));
-  picture.setAttribute("aria-label", title);
-  return html("figure", { class: wide ? "wide" : "" }, html("h3", {}, title), html("div", {}, legend), html("div", { class: "picture" }, picture), html("figcaption", {}, caption));
-}
-
-function table(headings, rows) {
-  const cell = (tag, content, i) => html(tag, { class: /[(]|^p$|^Beats|^Episodes/.test(headings[i]) ? "number" : "" }, content);
-  const row = (tag) => (cells) => html("tr", {}, cells.map((content, i) => cell(tag, content, i)));
-  return html("table", {}, html("thead", {}, row("th")(headings)), html("tbody", {}, rows.map(row("td"))));
-}
-
-const inWords = (name) => name.replace("outside_st_t", "alternation outside the ST-T").replace(/^(rr|qrs)_/, (own) => own.toUpperCase()).replaceAll("_", " ");
-const byId = (id) => document.getElementById(id);
