@@ -44,18 +44,6 @@ def print_verdicts(records: pd.DataFrame, out: str) -> None:
     _print_line(f"Results are in {out}" + f"; to see the beats, open {report}" * report.exists())
 
 
-def print_review(records: pd.DataFrame, out: str) -> None:
-    """What a review has made of each method's verdicts."""
-    for method, own in records.groupby("method", sort=False):
-        accepted, rejected, total = own[["n_accepted", "n_rejected", "n_episodes"]].sum()
-        _print_line(
-            f"{method}: of {total} episode(s), {accepted} are accepted, {rejected} rejected and "
-            f"{total - accepted - rejected} undecided. It stands in "
-            f"{own['reviewed_detected'].sum()} of the {own['detected'].sum()} record(s) with any."
-        )
-    _print_line(f"The reviewed tables are in {out}")
-
-
 def print_store(ds: xr.Dataset, source: str, max_rows: int | None = MAX_ROWS) -> None:
     """The catalogue of a store, or of recordings."""
     stored, leads = FORMAT_KEY in ds.attrs, ds["lead"].values
