@@ -27,6 +27,7 @@ from twaxr.model.errors import RecordError
 from twaxr.model.species import TIME_SCALES
 
 PIECE_S = 120
+NOISE_UV = 500
 FS = 250  # at which the pieces of two records are put side by side
 
 
@@ -72,10 +73,16 @@ def cases() -> Iterator[tuple[str, Piece, str]]:
     for number, (header, person, half) in enumerate(people):
         ecg = (kinds := _read(header, person, half)).pop("ECG")
         first = ecg.pieces()[0]
-        firsts.setdefault(person, first.beside(first))
+        firsts.setdefault(person, replace(first, signal=first.signal.copy()))
         yield "ECG, whole", ecg, "human"
         yield from (("ECG, 2 min", piece, "human") for piece in ecg.pieces())
-        yield "ECG beside a lead of noise", first.beside(noises[number % len(noises)]), "human"
+        for lead in first.signal.T:
+            yield "ECG, one lead", replace(first, signal=lead[:, None]), "human"
+        paired = first.beside(noises[number % len(noises)])
+        yield "ECG beside a lead of noise", paired, "human"
+        clean, noise = paired.signal.T
+        noisy = clean + NOISE_UV * noise / noise.std()
+        yield f"ECG in {NOISE_UV} uV of noise", replace(paired, signal=noisy[:, None]), "human"
         for kind, other in kinds.items():
             yield from ((f"{kind} alone", piece, "human") for piece in other.pieces())
             yield f"{kind} beside the ECG", first.beside(other), "human"

@@ -54,6 +54,12 @@ def test_a_pulse_wave_is_no_ecg(signal):
         check(signal)
 
 
+@pytest.mark.parametrize("noise_uv", [10, 20, 40, 80])
+def test_nor_does_noise_make_it_one(noise_uv):
+    with pytest.raises(RecordError, match="no QRS complexes"):
+        check(pulse() + np.random.default_rng(1).normal(0, noise_uv, len(ECG)))
+
+
 def test_a_pulse_wave_with_a_leads_name_is_named(tmp_path):
     header = write_record(tmp_path, "a", np.c_[ECG, pulse()] + NOISE)
     assert "in V5 are no QRS complexes" in refusal(header)

@@ -101,7 +101,18 @@ def test_or_else_it_is_interpolated_but_not_across_a_gap(tmp_path, above):
     path = table(tmp_path, f"{above}\nII (uV),EDA (uS)", ecg, np.ones(3997))
     assert_allclose(whole(path)[:, 0], expected, atol=3)
     assert_allclose(opened(path).read(501, 602)[0], expected[501:602], atol=0.2)
-    assert "250 Hz are interpolated" in opened(path).notes[0]
+    assert "250 Hz is interpolated" in opened(path).notes[0]
+
+
+@pytest.mark.parametrize("every", [2, 4])
+def test_a_slower_ecg_may_fill_the_first_rows(tmp_path, every):
+    time_s, ecg = np.arange(1000 * every - 1) / (every * FS), wave(np.arange(1000) / FS)
+    column = np.r_[ecg, np.full(len(time_s) - len(ecg), np.nan)]
+    path = table(tmp_path, "time (s),II (uV),EDA (V)", time_s, column, np.cos(time_s))
+    assert (opened(path).fs, opened(path).leads) == (FS, ("II",))
+    assert_allclose(whole(path)[:, 0], ecg[:-1], atol=0.01)
+    path = table(tmp_path, "time (s),II (uV),V5 (uV)", time_s, column, wave(time_s))
+    assert_allclose(whole(path)[:, 0], column, atol=0.01)  # it was lost
 
 
 def test_a_column_that_is_too_slow_is_no_lead(tmp_path):

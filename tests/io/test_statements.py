@@ -89,7 +89,7 @@ def as_json(path, variables):
 def test_an_arrays_own_scale_is_applied_to_it_alone(tmp_path, attrs):
     steps = (4 * II + 40).astype("i2")
     steps[7] = -999
-    own = STATED | attrs | {"_FillValue": np.int16(-999)}
+    own = STATED | attrs | {"_FillValue": np.int16(-999), "missing_value": 9999}
     path = hdf5(tmp_path / "a.h5", II=(steps, own), V5=(V5, STATED))
     assert_allclose(whole(path), np.c_[np.where(steps == -999, np.nan, II), V5], atol=1e-3)
 
@@ -119,6 +119,10 @@ def test_twaxrs_own_netcdf_is_no_recording(analysed):
             | {"gain": np.array([2, 4]), "adczero": np.array([5, 5]), "adcres": 12},
         },
         {"data": SIGNAL, "labels": [*LEADS], "name": SECRET, "gain": 1, "resolution": 16, **STATED},
+        {
+            "sig": SIGNAL * [2, 4],
+            "info": [{"label": n, "adc_gain": g, **STATED} for n, g in (("II", 2), ("V5", 4))],
+        },
         {"val": SIGNAL.T, "leads": [*LEADS], **STATED},
         {
             "channels": [

@@ -6,7 +6,7 @@ import numpy as np
 
 from twaxr.io.channels import NoLeadError, listed
 from twaxr.io.glimpses import ENVELOPE_POINTS, GLIMPSE_S, Glimpses
-from twaxr.io.hearts import LEAST_SHARPNESS, hearts
+from twaxr.io.hearts import LEAST_SHARPNESS, SHARP_AS_MOST, hearts
 from twaxr.io.recording import Recording, Request
 from twaxr.io.units import microvolts_per
 from twaxr.model.schema import Array
@@ -18,7 +18,6 @@ _LEAST_CONTRAST = 2.5  # of that over the median; noise has 1.8
 _CLEAN_CONTRAST = 8
 _IN_STEP = 0.5  # a correlation of envelopes; four standard errors of chance
 _OFTEN = 0.25  # of the glimpses
-_SHARP_AS_MOST = 0.45  # 19 leads in 20 are sharper (benchmarks/refusals.py), and a gasp is not
 _STEPS = 4  # a packet's number rises, stays, or wraps from either; a pin has fewer
 
 
@@ -49,7 +48,7 @@ def _with_leads_only(recording: Recording, seen: Glimpses) -> tuple[Recording, A
     is_heart = np.isin(np.arange(len(names)), list(hearts(seen))) & analogue
     kept = analogue & (~doubtful | _are_in_step(seen, analogue, is_heart, doubtful))
     if not (is_heart & ~doubtful).any():
-        kept |= is_heart & (seen.typical(seen.sharpness) > _SHARP_AS_MOST)
+        kept |= is_heart & (seen.typical(seen.sharpness) > SHARP_AS_MOST)  # and so no gasps
     if kept.all():
         return recording, kept
     left_out = listed(names[~kept].tolist())

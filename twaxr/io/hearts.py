@@ -12,15 +12,18 @@ from twaxr.io.glimpses import GLIMPSE_S, Glimpses
 from twaxr.model.schema import Array
 
 LEAST_SHARPNESS = 0.06  # measured: between the widest QRS and the sharpest finger pulse
+SHARP_AS_MOST = 0.45  # measured: 19 leads in 20 are sharper
 
 _RR_RANGE_S = 0.065, 2  # physiology: from a mouse's 900 bpm to 30
 _HIGH, _LOW = 0.5, 0.25  # of the peak: a beat rises above the one, after a fall below the other
 _EVEN_WITHIN = 1.5  # physiology: a factor that holds most intervals even in atrial fibrillation
 _FEWEST_BEATS = 8  # a guess
-_EVEN, _VERY_EVEN = 0.5, 0.7  # measured: bigeminy reaches the one, and noise stays below the other
-_SURE_SHARPNESS = 0.15  # measured: beyond any pressure wave
-_SURE_CONTRAST = 8  # measured: beyond electrode motion
-_VERY_SHARP = 1  # measured: below the animals, and beyond electrode motion
+_EVEN, _VERY_EVEN = 0.5, 0.7  # derived: bigeminy reaches the one; measured: no noise the other
+_SURE_SHARPNESS = 0.15  # measured: beyond 19 pressure waves in 20
+_SURE_CONTRAST = 8  # measured: 19 leads in 20 stand out more, and hardly any noise does
+_NOISE_CONTRAST = 2.7  # measured: below every ECG; derived: that of white noise is 2.4
+_TACHYCARDIA_RR_S = 0.4  # physiology: faster ventricular beats may merge into a smooth wave
+_VERY_SHARP = 1  # measured: well below the animals
 _SMALLEST_UV = 10  # of the envelope; less may be single steps of a converter
 _PULSE_SHARPNESS = 0.045  # measured: further from the widest QRS, for a lead among many
 _LONGEST_LAG_S = 0.25  # physiology: one lead may show only the pacemaker's spike, or the P wave
@@ -61,7 +64,7 @@ class Rhythm:
         lags_s = (few[:, None] - many).ravel()
         lags_s = np.sort(lags_s[np.abs(lags_s) < _LONGEST_LAG_S])
         counts = lags_s.searchsorted(lags_s + 2 * _JITTER_S) - np.arange(len(lags_s))
-        return counts.max(initial=0) / len(few) if len(few) >= _FEWEST_BEATS else np.nan
+        return min(counts.max(initial=0) / len(few), 1) if len(few) >= _FEWEST_BEATS else np.nan
 
     def is_apart_from(self, other: "Rhythm") -> bool:
         """Whether the two cannot be of one heart."""
@@ -90,7 +93,12 @@ def hearts(seen: Glimpses) -> dict[int, Rhythm]:
 
 def pulses(seen: Glimpses, beside_heart: bool) -> list[int]:
     """The channels that beat like a heart, and are too blunt for an ECG."""
-    least = _PULSE_SHARPNESS if beside_heart else LEAST_SHARPNESS
-    blunt = np.flatnonzero(seen.typical(seen.sharpness) < least).tolist()
-    rhythms = {n: Rhythm.of(seen.slow[:, n], seen.slow[:, n].max(axis=1)) for n in blunt}
-    return [lead for lead, own in rhythms.items() if own.evenness > _VERY_EVEN]
+    sharpness, found = seen.typical(seen.sharpness), []
+    blunt = sharpness < (_PULSE_SHARPNESS if beside_heart else LEAST_SHARPNESS)
+    # Noise makes a pulse wave seem sharper, but nothing stands out from it.
+    only_noise = not np.any(seen.typical(seen.contrast) > _NOISE_CONTRAST)
+    for lead in np.flatnonzero(blunt | (only_noise & (sharpness < SHARP_AS_MOST))):
+        own = Rhythm.of(seen.slow[:, lead], seen.slow[:, lead].max(axis=1))
+        if own.evenness > _VERY_EVEN and (blunt[lead] or own.rr_s > _TACHYCARDIA_RR_S):
+            found.append(int(lead))
+    return found

@@ -1,6 +1,7 @@
 """From the numbers that an array holds to the values that they stand for."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ _GAINS, _ZEROS = ("adc_gain", "adcgain", "gain"), ("baseline", "adczero", "adc_z
 class Decoding:
     """`applied` names the scale that it applies, and `unclear` one that it cannot."""
 
-    cf: dict[str, Any] = field(default_factory=dict)
+    cf: dict[str, Any]
+    missing: list[Any]
     gain: Array | float = 1
     zero: Array | float = 0
     applied: str = ""
@@ -30,41 +32,43 @@ class Decoding:
     def of(cls, facts: Facts, first: Array) -> "Decoding":
         """For an array that begins with these (row, column) numbers."""
         stated = {name: own for name, v in facts.all.items() if len(own := numbers(v))}
-        cf: dict[str, Any] = {name: facts.all[name][0] for name in _MISSING if name in stated}
-        cf |= {name: texts(v)[0] for name, v in facts.attributes.items() if name == "_Unsigned"}
-        steps, fits = are_steps(as_numbers(first)), (1, first.shape[1])
-        sure = {*facts.attributes, *(_FACTORS[:1] + _OFFSETS[:1]) * steps}
+        missing = [value for name in _MISSING for value in stated.get(name, ())]
+        cf: dict[str, Any] = {n: texts(v)[0] for n, v in facts.all.items() if n == "_Unsigned"}
+
+        def first_of(names: Iterable[str], *lengths: int) -> str:
+            return next((name for name in names if len(stated.get(name, ())) in lengths), "")
+
+        # What stands apart from fractions may have been applied to them already.
+        steps = are_steps(as_numbers(first))
+        sure = {*facts.attributes, *(("scale_factor", "add_offset") if steps else ())}
         factor, offset = (
-            next((n for n in names if n in sure and len(stated.get(n, ())) == 1), "")
-            for names in (_FACTORS, _OFFSETS)
+            first_of(filter(sure.__contains__, own), 1) for own in (_FACTORS, _OFFSETS)
         )
-        gain, zero = (
-            next((n for n in names if len(stated.get(n, ())) in fits), "")
-            for names in (_GAINS, _ZEROS)
-        )
+        gain, zero = (first_of(own, 1, first.shape[1]) for own in (_GAINS, _ZEROS))
         if factor or not steps or (gain == "gain" and not zero) or not np.all(stated.get(gain, 0)):
-            gain = ""
+            gain = zero = ""
         # Beside a factor, a resolution is only the smallest change that counts.
         known = factor, gain, "resolution" * bool(factor)
         if unclear := scale_among({n: v for n, v in stated.items() if n not in known}):
-            return cls(cf, unclear=unclear)
-        cf |= {key[0]: stated[n][0] for key, n in ((_FACTORS, factor), (_OFFSETS, offset)) if n}
+            return cls(cf, missing, unclear=unclear)
+        cf |= {
+            key: stated[n][0] for key, n in (("scale_factor", factor), ("add_offset", offset)) if n
+        }
         applied = (factor or gain) * bool(np.any(stated.get(factor or gain, 1) != 1))
-        return cls(cf, stated.get(gain, 1), stated.get(zero * bool(gain), 0), applied)
+        return cls(cf, missing, stated.get(gain, 1), stated.get(zero, 0), applied)
 
     def values(self, stored: Array) -> Array:
         """(row, column) floats, NaN where a sample is missing."""
-        if not self.cf:
-            return (as_numbers(stored) - self.zero) / self.gain
-        import xarray as xr
+        values = stored
+        if self.cf:
+            import xarray as xr
 
-        # xarray turns the mark of a missing sample into NaN only where the file names one.
-        is_plain = not self.cf.keys() & {*_MISSING, "_Unsigned"}
-        encoded = xr.Variable(
-            ("row", "column"), as_numbers(stored) if is_plain else stored, self.cf
-        )
-        decoded = xr.decode_cf(xr.Dataset({"x": encoded}), decode_times=False)["x"].values
-        return (as_numbers(decoded) - self.zero) / self.gain
+            encoded = xr.Dataset({"values": (("row", "column"), stored, self.cf)})
+            values = xr.decode_cf(encoded, decode_times=False)["values"].values
+        # A file may have several marks, of which xarray would warn.
+        marks = np.array(self.missing, stored.dtype if stored.dtype.kind == "f" else float)
+        lost = np.isin(stored, marks) | np.isnan(as_numbers(stored))
+        return np.where(lost, np.nan, (values.astype(float) - self.zero) / self.gain)
 
 
 def as_numbers(values: Array) -> Array:

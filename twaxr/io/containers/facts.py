@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from twaxr.io import limits
 from twaxr.io.tables.scales import numbers
 from twaxr.io.tables.statements import stated_rates
@@ -38,11 +40,13 @@ class Facts:
 
     def rates(self, *, shared: bool = True) -> set[float]:
         """The sampling rates in the nearest scope that states any."""
-        scopes = (self.attributes, self.own, self.shared)[: 2 + shared]
-        sure = next(filter(None, (stated_rates(statements(scope)) for scope in scopes)), None)
+        for scope in (self.attributes, self.own, self.shared)[: 2 + shared]:
+            each = [f"{name}: {text}" for name, values in scope.items() for text in texts(values)]
+            if rates := stated_rates([*statements(scope), *each]):
+                return rates
         likely = (numbers(v) for v in self.named(_MAY_BE_RATE, shared=shared))
         rates = {float(own[0]) for own in likely if len(set(own)) == 1}
-        return sure or {fs for fs in rates if limits.MIN_FS_HZ <= fs <= limits.MAX_FS_HZ}
+        return {fs for fs in rates if limits.MIN_FS_HZ <= fs <= limits.MAX_FS_HZ}
 
 
 def facts_about(long: Collection[str], small: Mapping[str, Array]) -> dict[str, Facts]:
@@ -53,10 +57,16 @@ def facts_about(long: Collection[str], small: Mapping[str, Array]) -> dict[str, 
     n_within = Counter(group for path in long for group in _groups(path))
     names = {_last(path).casefold() for path in long} - {"sample", "samples"}
     stated: dict[tuple[str, str], Scope] = defaultdict(dict)  # by their group and their subject
-    for key in sorted(small, key=lambda key: -key.count("/")):  # so that the nearer overrides
+    depths: dict[tuple[str, str, str], int] = {}
+    for key in sorted(small, key=lambda key: -key.count("/")):
         group = next((own for own in _groups(key) if own in long or own in n_within), "")
         subject, name = _subject(_last(key), () if group in long else names)
-        stated[group, subject]["freq" if key.endswith(_RATE_IN_NWB) else name] = small[key]
+        name = "freq" if key.endswith(_RATE_IN_NWB) else name
+        scope, values = stated[group, subject], small[key]
+        # The nearer overrides. Those equally near make a list, as in an array of structs.
+        if depths.get((group, subject, name)) == key.count("/"):
+            values = np.array([*scope[name], *values], object)
+        scope[name], depths[group, subject, name] = values, key.count("/")
 
     def about(path: str) -> Facts:
         facts = Facts(stated[path, ""], {}, {})

@@ -30,7 +30,8 @@ class Heading:
     def of(cls, cell: str) -> "Heading":
         """From such as `II (mV)` or `II_mV`."""
         found = _BRACKETED.fullmatch(cell)
-        if found and not (is_sure(found[2]) or (is_ecg(found[2]) and is_known(found[1]))):
+        is_lead = found and (is_sure(found[2]) or (is_ecg(found[2]) and is_known(found[1])))
+        if found and (not is_lead or is_unit(found[2])):  # (V) is more often volts than the lead
             has_unit = is_unit(found[2]) or not re.search(r"\s|\d\d", found[2].strip())
             return cls(found[1], found[2].strip() * has_unit)
         if found:

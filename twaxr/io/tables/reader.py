@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from math import lcm
 from pathlib import Path
 
 import numpy as np
 
 from twaxr.io import limits
-from twaxr.io.channels import Channel, choose_leads, listed, recording_of
+from twaxr.io.channels import Channel, choose_leads, recording_of
 from twaxr.io.joining import with_gaps, with_pauses
 from twaxr.io.leads import is_ecg, is_other
 from twaxr.io.recording import Recording, Request
@@ -18,7 +19,7 @@ from twaxr.io.tables.clock import Clock
 from twaxr.io.tables.described import with_sidecars
 from twaxr.io.tables.head import Head, Kind, NoTableError
 from twaxr.io.tables.scales import are_steps, stated_scale
-from twaxr.io.tables.slower import Spacing, interpolated, own_rows
+from twaxr.io.tables.slower import Spacing, at_own_rates, interpolated, own_rows, shortened
 from twaxr.io.tables.statements import of_the_ecg, stated_rates, stated_start
 from twaxr.io.units import microvolts_per, seconds_per, stated
 from twaxr.model.errors import RecordError
@@ -86,14 +87,14 @@ def _open(files: list[Path], head: Head, request: Request) -> Recording:
         notes.append("Its time stamps have no unit, and are taken as milliseconds; see --fs.")
     columns = head.signals()
     channels = [Channel(head.headings[c].name, head.headings[c].unit, np.nan) for c in columns]
-    leads = [columns[n] for n in choose_leads(channels, request)[0]]  # before the whole is parsed
-    channels, remarks = _scaled(channels, head, leads, request)
+    kept = choose_leads(channels, request)[0]  # refuses before the whole is parsed
+    channels, remarks = _scaled(channels, head, leads := [columns[n] for n in kept], request)
     if time and (own := own_rows(head, leads, time)):
         head, own_fs = own
         told_fs = told_fs if told_fs and abs(told_fs / own_fs - 1) < _SAME_RATE else None
-    spacings = {column: Spacing.of(head.values[:, column]) for column in columns}
+    spacings = [Spacing.of(head.values[:, column]) for column in columns]
     if len(rates) == 1 and told_fs and of_the_ecg(head.statements):
-        told_fs *= min(spacings[lead].mean for lead in leads)
+        told_fs *= min(spacings[n].mean for n in kept)
     if not time:
         limits.require_rate(told_fs or 0)
     counter = time or head.counter(told_fs or 0)
@@ -106,20 +107,16 @@ def _open(files: list[Path], head: Head, request: Request) -> Recording:
         )
     limits.require_rate(fs)
     notes += remarks + ([clock.caveat(fs)] if clock and clock.fault else [])
-    own_rates = {column: fs / own.mean for column, own in spacings.items()}
-    if slower := [f"{own_rates[c]:.4g} Hz" for c in leads if fs > own_rates[c] >= limits.MIN_FS_HZ]:
-        notes.append(f"Leads of {listed(slower)} are interpolated across their blank rows.")
-    channels = [
-        replace(channel, fs=fs if own_fs >= limits.MIN_FS_HZ else own_fs)  # too slow for a lead
-        for channel, own_fs in zip(channels, own_rates.values(), strict=True)
-    ]
-    share = head.share if request.sketch else 1
-    read = interpolated(spool.read, spool.n_rows, list(spacings.values()))
-    whole = recording_of(channels, spool.n_rows / fs / share, read, request, files, notes)
+    share, runs = head.share if request.sketch else 1, clock.runs(fs) if clock else []
+    of_rows = time or (len(rates) == 1 and not of_the_ecg(head.statements))
+    divisors = shortened(spool, channels, kept) if of_rows and share == 1 and len(runs) < 2 else {}
+    channels, remarks = at_own_rates(channels, kept, fs, spacings, divisors)
+    duration_s = (spool.n_rows - spool.n_rows % lcm(*divisors.values())) / fs / share
+    read = interpolated(spool, spacings)
+    whole = recording_of(channels, duration_s, read, request, files, notes + remarks)
     if len(rates) != 1 and not (steady and time):
         whole = replace(whole, given=(*whole.given, f"{fs} Hz"))
-    whole = with_gaps(whole, clock.runs(fs)) if clock else whole
-    whole = with_pauses(whole, dict.fromkeys(head.restarts_s, np.nan))
+    whole = with_pauses(with_gaps(whole, runs), dict.fromkeys(head.restarts_s, np.nan))
     start_s = stated_start(head.statements) if np.isnan(head.clock_start_s) else head.clock_start_s
     whole = replace(whole, clock_start_s=start_s)
     return replace(whole, n_sketched=spool.n_rows) if share < 1 else whole
