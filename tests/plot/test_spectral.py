@@ -19,7 +19,8 @@ def test_each_lead_has_its_four_figures(against):
     result = one(exercise((80, 120), 100).twa.spectral())
     ax = result.twa.plot.clinical(against=against)
     assert ax.get_title() == "made0: positive"
-    assert list(drawn := rows(ax)) == ["X", "Y", "Z", "VM"]
+    drawn = rows(ax)
+    assert list(drawn) == ["X", "Y", "Z", "VM"]
     along = result.heart_rate if against == "heart_rate" else (result.start + result.end) / 120
     for panel, name in zip(drawn["Y"], ("v_alt", "k_score", "band_noise"), strict=False):
         assert_allclose(panel["plain"], [along, result[f"lead_{name}"].sel(lead="Y")])

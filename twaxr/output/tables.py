@@ -13,12 +13,12 @@ from twaxr.verdicts.decisions.log import ACCEPT, DISPUTED, REJECT, Decisions, Ou
 from twaxr.verdicts.decisions.places import Place, recordings_in
 from twaxr.verdicts.decisions.rejection import without_rejected
 from twaxr.verdicts.level import LEVEL_COLUMNS
+from twaxr.verdicts.loading import loaded
 from twaxr.verdicts.tables import (
     clinical_columns,
     episodes_table,
     has_period4,
     leads_table,
-    loaded,
     rates_table,
     records_table,
     trend_table,

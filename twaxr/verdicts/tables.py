@@ -21,10 +21,7 @@ from twaxr.model.schema import (
 )
 from twaxr.verdicts.episodes import ERRORS_IN_INTERVAL, episode_windows, label_episodes
 from twaxr.verdicts.level import LEVEL_COLUMNS, RECORD_LEVEL
-from twaxr.verdicts.loading import IN_LEADS, largest_leads
-from twaxr.verdicts.loading import Record as Record
-from twaxr.verdicts.loading import each_record as each_record
-from twaxr.verdicts.loading import loaded as loaded
+from twaxr.verdicts.loading import IN_LEADS, Record, each_record, largest_leads, loaded
 from twaxr.verdicts.reasons import why_unjudged
 from twaxr.verdicts.spans import enough_judged, judged_time
 from twaxr.verdicts.timeline import Timeline, episodes_of

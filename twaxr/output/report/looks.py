@@ -14,7 +14,7 @@ from twaxr.output.views.excerpt import SPECTRUM_BEATS, Excerpt, around
 from twaxr.output.views.focus import Focus
 from twaxr.verdicts.episodes import ERRORS_IN_INTERVAL, peak_waveform_name
 from twaxr.verdicts.found import peaks_in_leads
-from twaxr.verdicts.tables import Record
+from twaxr.verdicts.loading import Record
 from twaxr.verdicts.timeline import Episode
 from twaxr.windows.reading import read_beats
 

@@ -22,7 +22,8 @@ from twaxr.output.views.course import Course
 from twaxr.output.views.focus import refused_detections
 from twaxr.output.words import what_was_found, what_was_ruled_out
 from twaxr.verdicts.decisions.places import recordings_in
-from twaxr.verdicts.tables import Record, each_record, episodes_table, loaded, records_table
+from twaxr.verdicts.loading import Record, each_record, loaded
+from twaxr.verdicts.tables import episodes_table, records_table
 from twaxr.verdicts.timeline import Episode, episodes_of
 
 _MOST_REFUSED = 3

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from twaxr.model.schema import Array, WindowStatus
-from twaxr.verdicts.tables import Record
+from twaxr.verdicts.loading import Record
 
 Stretch = tuple[float, float, str]
 """Its start and end in seconds, and what holds in it."""

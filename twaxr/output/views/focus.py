@@ -8,7 +8,7 @@ import numpy as np
 from twaxr.model.schema import WindowStatus
 from twaxr.output.views.excerpt import around
 from twaxr.verdicts.episodes import episode_windows, label_episodes
-from twaxr.verdicts.tables import Record
+from twaxr.verdicts.loading import Record
 from twaxr.verdicts.timeline import Episode
 
 NEEDED = (

@@ -12,8 +12,8 @@ from twaxr.verdicts.decisions.files import read_decisions
 from twaxr.verdicts.decisions.log import REJECT, Decisions
 from twaxr.verdicts.decisions.places import Place, may_be, recordings_in
 from twaxr.verdicts.level import RECORD_LEVEL
+from twaxr.verdicts.loading import each_record, loaded
 from twaxr.verdicts.spans import enough_judged, judged_time
-from twaxr.verdicts.tables import each_record, loaded
 from twaxr.verdicts.timeline import episodes_of
 from twaxr.verdicts.verdict import largest_episode, whole_level
 
