@@ -5,11 +5,13 @@ sees only the time between a T wave and the next QRS, and so cannot take true al
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from twaxr.beats.filters import FS, samples
 from twaxr.model.schema import Array
+from twaxr.runtime.jit import kernel
 
 _STRIDE = samples(0.032)  # from one point to the next; a guess that trades detail for speed
 _BAND_HZ = 0.25, 3  # physiology: half of any heart rate, with room on either side
@@ -35,7 +37,7 @@ def subtract_interference(signal: Array, positions: Array, normal: Array) -> flo
     diastole = _Diastole.of(signal, positions, normal)
     if len(diastole.time_s) < _FEWEST_CYCLES * _FEWEST_POINTS:
         return np.nan
-    rest = diastole.without_heart_and_wander(0)
+    rest = diastole.without_heart_and_wander(diastole.values)
     if not (frequency_hz := _steady_line_hz(diastole, rest)):
         return np.nan
     n_phases = round(FS / _STRIDE / frequency_hz)
@@ -47,7 +49,7 @@ def subtract_interference(signal: Array, positions: Array, normal: Array) -> flo
 
     wave = np.zeros((len(signal), n_phases))
     for _ in range(_MOST_ROUNDS):  # the heart's waves and the wander each took a part of it
-        rest = diastole.without_heart_and_wander(wave[:, phase])
+        rest = diastole.without_heart_and_wander(diastole.values - wave.take(phase, axis=1))
         wave += (change := _means(rest, phase, n_phases))
         if change.std(axis=1).max() < _SETTLED_UV:
             break
@@ -55,8 +57,8 @@ def subtract_interference(signal: Array, positions: Array, normal: Array) -> flo
     error = rest.std(axis=1, keepdims=True) * np.sqrt(np.sum(1 / counts))
     harmonics *= np.abs(harmonics) > _SURE * error
     harmonics[:, 0] = 0
-    fine = 8 * np.fft.irfft(harmonics, 8 * n_phases)
-    signal -= fine[:, _phases(np.arange(signal.shape[1]) / FS, frequency_hz, 8 * n_phases)]
+    fine = (8 * np.fft.irfft(harmonics, 8 * n_phases)).astype(signal.dtype)
+    signal -= fine.take(_phases(np.arange(signal.shape[1]) / FS, frequency_hz, 8 * n_phases), 1)
     return 1 / frequency_hz
 
 
@@ -83,30 +85,44 @@ class _Diastole:
         known = np.isfinite(values)
         live = known.mean(axis=1, keepdims=True) > 0.5 if len(points) else known
         kept = (known | ~live).all(axis=0)
-        ahead, lead_time = ahead[kept], ahead[kept].astype(int) // 2
+        ahead, lead_time = ahead[kept], ahead[kept].astype(np.int32) // 2
         within = ahead - _means(ahead[None], lead_time, _P_WAVE)[0, lead_time]
         rate_hz = FS / np.median(rr[counts > 0]) if len(points) else np.nan
-        return cls(np.where(live, values, 0)[:, kept], points[kept], lead_time, within, rate_hz)
+        return cls(
+            np.where(live, values, 0).compress(kept, axis=1),
+            points[kept],
+            lead_time,
+            within,
+            rate_hz,
+        )
 
-    @property
+    @cached_property
     def time_s(self) -> Array:
         return np.asarray(self.points * (_STRIDE / FS))
 
-    def without_heart_and_wander(self, wave: Array | float) -> Array:
-        """What is left beside the `wave`, with outliers cut back to three times the usual size."""
-        rest = self.values - wave
+    @cached_property
+    def _around(self) -> tuple[Array, Array]:
+        """The first of the points that tell the wander at each, and the one after the last."""
         reach = _BASELINE_S * FS // _STRIDE // 2
-        low, high = self.points.searchsorted([self.points - reach, self.points + reach + 1])
-        sums = np.zeros((len(rest), rest.shape[1] + 1))
-        rest.cumsum(axis=1, out=sums[:, 1:])
-        rest -= (sums.take(high, axis=1) - sums.take(low, axis=1)) / (high - low)
+        n_before = np.bincount(
+            self.points + reach + 1, minlength=self.points[-1] + 2 * reach + 2
+        ).cumsum()
+        return n_before.take(self.points), n_before.take(self.points + 2 * reach + 1)
+
+    @cached_property
+    def _spread(self) -> Array:
+        return _means(self.within[None] ** 2, self.lead_time, _P_WAVE) + 1e-9
+
+    def without_heart_and_wander(self, values: Array) -> Array:
+        """What is left of (lead, point) values, with outliers cut back to three times the usual."""
+        rest = np.empty_like(values)
+        _less_running_mean(values, *self._around, np.zeros(values.shape[1] + 1), rest)
         rest -= _means(rest, self.lead_time, _P_WAVE).take(self.lead_time, axis=1)
         # At a paced rate the rounding repeats, and would turn the P wave's slopes into a line.
-        spread = _means(self.within[None] ** 2, self.lead_time, _P_WAVE) + 1e-9
-        slopes = _means(rest * self.within, self.lead_time, _P_WAVE) / spread
+        slopes = _means(rest * self.within, self.lead_time, _P_WAVE) / self._spread
         rest -= slopes.take(self.lead_time, axis=1) * self.within
         most = 3 * np.abs(rest).mean(axis=1, keepdims=True)
-        return np.asarray(rest.clip(-most, most))
+        return np.asarray(np.maximum(np.minimum(rest, most, out=rest), -most, out=rest))
 
 
 def _steady_line_hz(diastole: _Diastole, rest: Array) -> float:
@@ -129,9 +145,11 @@ def _steady_line_hz(diastole: _Diastole, rest: Array) -> float:
     if _is_side_band(spectrum[lead], first + at, first, step_hz, diastole.heart_rate_hz):
         return 0
     fine_hz = (first + at + np.linspace(-0.5, 0.5, 5)) * step_hz
-    turned = rest[lead] * np.exp(-2j * np.pi * np.outer(fine_hz, diastole.time_s))
-    quarters = np.array([part.mean(axis=1) for part in np.array_split(turned, 4, axis=1)])
-    common = np.abs(quarters.mean(axis=0)) ** 2 / np.mean(np.abs(quarters) ** 2, axis=0)
+    turns = np.outer(fine_hz, diastole.time_s)
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)  # whose cosines vectorise
+    turned = rest[lead] * np.array([np.cos(angles), np.sin(angles)])
+    quarters = np.array([part.mean(axis=2) for part in np.array_split(turned, 4, axis=2)])
+    common = np.sum(quarters.mean(axis=0) ** 2, axis=0) / np.sum(quarters**2, axis=1).mean(axis=0)
     return float(fine_hz[common.argmax()] * (common.max() > _STEADY))
 
 
@@ -150,16 +168,38 @@ def _is_side_band(power: Array, line: int, first: int, step_hz: float, rate_hz: 
 def _sharpened_hz(time_s: Array, rest: Array, frequency_hz: float, n_phases: int) -> float:
     """The frequency nearby at which the mean cycle is largest. Its harmonics tell it exactly."""
     tried_hz = frequency_hz + np.linspace(-0.25, 0.25, 33) / np.ptp(time_s)
-    cycles = (_means(rest, _phases(time_s, own, n_phases), n_phases) for own in tried_hz)
+    cycles = np.array([_means(rest, _phases(time_s, own, n_phases), n_phases) for own in tried_hz])
     # A cycle's slopes weigh its higher harmonics more.
-    return float(tried_hz[np.argmax([np.square(c - np.roll(c, 3, 1)).sum() for c in cycles])])
+    return float(tried_hz[np.square(cycles - np.roll(cycles, 3, 2)).sum(axis=(1, 2)).argmax()])
 
 
 def _phases(time_s: Array, frequency_hz: float, n_phases: int) -> Array:
-    return np.asarray(np.rint(time_s * (frequency_hz * n_phases)).astype(int) % n_phases)
+    steps = np.rint(time_s * (frequency_hz * n_phases)).astype(np.int32)
+    return np.asarray(steps - steps // n_phases * n_phases)  # NumPy's remainder is far slower
 
 
 def _means(values: Array, groups: Array, n_groups: int) -> Array:
     """(lead, group) means of (lead, point) values; 0 for an empty group."""
-    counts = np.maximum(np.bincount(groups, minlength=n_groups), 1)
-    return np.array([np.bincount(groups, lead, n_groups) / counts for lead in values])
+    sums = np.zeros((len(values) + 1, n_groups))
+    _add_by_group(values, groups, sums)
+    return np.asarray(sums[:-1] / np.maximum(sums[-1], 1))
+
+
+@kernel
+def _add_by_group(values: Array, groups: Array, sums: Array) -> None:
+    """The last row of `sums` counts them."""
+    for i in range(len(groups)):
+        group = np.uint32(groups[i])
+        for lead in range(len(values)):
+            sums[lead, group] += values[lead, i]
+        sums[len(values), group] += 1
+
+
+@kernel
+def _less_running_mean(values: Array, low: Array, high: Array, sums: Array, out: Array) -> None:
+    """Each less the mean from its `low` up to its `high`. `sums` is to work in."""
+    for lead in range(len(values)):
+        for i in range(len(low)):
+            sums[i + 1] = sums[i] + values[lead, i]
+        for i in range(len(low)):
+            out[lead, i] = values[lead, i] - (sums[high[i]] - sums[low[i]]) / (high[i] - low[i])
