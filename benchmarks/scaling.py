@@ -21,15 +21,15 @@ import xarray as xr
 import twaxr
 from benchmarks.accuracy import DAY_BEATS, noise_beats, run_sections
 from benchmarks.plain_methods import PLAIN, SHARE_RUN
-from benchmarks.throughput import peak_of_command
+from benchmarks.throughput import peak_of_command, write_records
 from tests.browser import Reader, browser
 from twaxr.methods.registry import METHODS
 from twaxr.model.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS
 from twaxr.runtime.blas import single_threaded_blas
-from twaxr.runtime.workers import compute, expect, running
 from twaxr.simulation.record import Simulation
 from twaxr.simulation.wfdb_writer import write_record as write_wfdb
-from twaxr.store.catalogue import Catalogue, new_entry
+from twaxr.store.catalogue import Catalogue, new_entry, slots_of
+from twaxr.store.chunks import write_stamp
 from twaxr.store.location import Location
 from twaxr.store.read import open_all_records
 from twaxr.store.write import write_record
@@ -65,17 +65,16 @@ def made_store(
             for name, v in BEAT_VARIABLES.items()
         }
 
-    for slot in range(n_records if filled else 0):
+    for slot in slots_of(catalogue.entries, catalogue.leads) if filled else ():
         blocks = map(block, range(0, n_beats, CHUNK_BEATS))
-        write_record(catalogue.path, slot, list(range(n_leads)), blocks)
+        write_record(catalogue.path, slot.number, list(range(n_leads)), blocks)
+        write_stamp(catalogue.path, slot.number, slot.stamp)
     return path
 
 
 def beats_per_s(lazy: xr.Dataset | xr.DataArray, n_beats: int, cores: int) -> float:
-    """The better of two runs, with the worker processes that the command would use."""
-    with running(cores, None, announce=False):
-        expect(np.inf)
-        return n_beats / min(seconds(partial(compute, lazy)) for _ in range(2))
+    """The better of two runs, on Dask's threads."""
+    return n_beats / min(seconds(partial(lazy.compute, num_workers=cores)) for _ in range(2))
 
 
 def plain_beats_per_s(name: str, n_leads: int) -> float:
@@ -165,6 +164,25 @@ def report() -> pd.DataFrame:
     return pd.DataFrame(rows.values(), list(rows), columns)
 
 
+def uneven() -> pd.DataFrame:
+    """One very long record beside short ones with other leads, and ten times as many of each."""
+    rows = {}
+    for days, n_short in ((1.4, 10), (14, 100)):
+        with TemporaryDirectory() as folder:
+            source, out = Path(folder, "in"), Path(folder, "out")
+            source.mkdir()
+            write_records(source, 1, 24 * days)
+            for number in range(n_short):
+                leads = f"V{number % 6 + 1}", ("I", "III", "aVF")[number // 6 % 3]
+                Simulation(duration_s=120, fs=250, leads=leads).write(source, f"short{number}")
+            analysis = peak_of_command("analyze", source, "-o", out, "--no-report")
+            short = twaxr.open_store(out / "beats.zarr").sel(record="short0")
+            means_s = (seconds(own.ecg.mean().compute) for own in (short, short.twa.trim()))
+            rows[days, n_short] = *analysis, *peak_of_command("report", out), *means_s
+    columns = ["run_s", "run_mb", "report_s", "report_mb", "mean_s", "trimmed_mean_s"]
+    return pd.DataFrame(rows.values(), list(rows), columns)
+
+
 def _with_episodes(folder: Path, n_records: int, duration_s: float) -> Path:
     leads = "II", "V5"
     # Each fifth has noise of its own: repeated noise adds up as weak alternans does.
@@ -195,4 +213,4 @@ def opening(page: Path) -> tuple[float, float, float]:
 
 
 if __name__ == "__main__":
-    run_sections(methods, graph, memory, cluster, report)
+    run_sections(methods, graph, memory, cluster, report, uneven)

@@ -12,9 +12,8 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import is_dataclass
 from functools import partial, wraps
 from itertools import cycle, islice
 from pathlib import Path
@@ -25,14 +24,14 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from distributed import Client, LocalCluster
+import psutil
+from distributed import LocalCluster
 
 import twaxr
-from benchmarks.accuracy import DAY_BEATS, run_sections
+from benchmarks.accuracy import run_sections
 from benchmarks.cases import data
-from benchmarks.scaling import LOOPBACK, made_store, seconds
+from benchmarks.scaling import LOOPBACK, seconds
 from benchmarks.throughput import write_records
-from twaxr.runtime.workers import compute, expect, running
 from twaxr.simulation.record import Simulation
 
 N_PAIRS = 3
@@ -60,9 +59,9 @@ STAGES = {
     "score, search and estimate": ["methods.gls.method._detect"],
     "gates": ["methods.plan.gated"],
     "verdicts": ["windows.records._reduce_windows"],
-    "write the results": ["output.writer.ResultWriter.append", "jobs.streaming._Sender.send"],
+    "write the results": ["jobs.task.Analysis._write"],
+    "export results.nc": ["jobs.judging.export"],
 }
-ON_DISK = {"write the store": "beats.zarr/**/*", "write the results": "*.*"}
 
 
 def half_hours(folder: Path) -> Path:
@@ -92,6 +91,8 @@ def ratios() -> pd.DataFrame:
         half_hours(many)
         day.mkdir()
         write_records(day, 1, 24)
+        (week := Path(scratch, "week")).mkdir()
+        write_records(week, 7, 24)
         Simulation(duration_s=7200, fs=500, leads=TWELVE).write(twelve, "r")
         short = Simulation(duration_s=120, fs=500).write(Path(scratch), "short")
 
@@ -108,43 +109,19 @@ def ratios() -> pd.DataFrame:
             f"{source.name} over the plain script": _in_turns(
                 command(source), _python("-c", PLAIN_SCRIPT, source)
             )
-            for source in (many, day, twelve)
+            for source in (week, many, day, twelve)
         }
         with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
             on_cluster = command(many, "--scheduler", cluster.scheduler_address)
             rows["cluster over the command"] = _in_turns(on_cluster, command(many))
-        spawning = f"import multiprocessing; multiprocessing.set_start_method('spawn'); {SCRIPT}"
-        for name, script in (("Python", SCRIPT), ("Python, spawning,", spawning)):
-            in_python = _python("-c", script, many, out)
-            rows[f"{name} over the command"] = _in_turns(in_python, command(many))
+        rows["Python over the command"] = _in_turns(_python("-c", SCRIPT, many, out), command(many))
         rows["first run over the second"] = _in_turns(first_run, command(short))
     return pd.DataFrame(rows.values(), list(rows), ["seconds", "beside_s", "ratio"])
 
 
-def _arrays(value: object) -> Iterator[np.ndarray]:
-    if isinstance(value, np.ndarray):
-        yield value
-    elif isinstance(value, dict):
-        yield from _arrays(list(value.values()))
-    elif isinstance(value, list | tuple):
-        for item in value:
-            yield from _arrays(item)
-    elif is_dataclass(value):
-        yield from _arrays(getattr(value, "__dict__", None))
-
-
-def _bytes_per_s(folder: Path) -> tuple[float, float]:
-    """Through memory, reading and writing both counted; and onto the disk."""
-    source, target = np.ones((2, 200_000_000), np.uint8)
-    copy_s = min(seconds(partial(np.copyto, target, source)) for _ in range(3))
-    with (folder / "probe").open("wb", buffering=0) as file:
-        write_s = seconds(lambda: (file.write(source), os.fsync(file.fileno())))
-    return 2 * source.nbytes / copy_s, source.nbytes / write_s
-
-
 def stages() -> pd.DataFrame:
-    """48 half-hours on one core. A floor is the time to move a stage's input and output once."""
-    spent, moved, within = Counter(), Counter(), [0.0]
+    """48 half-hours on one core."""
+    spent, within = Counter(), [0.0]
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(function)
@@ -155,7 +132,6 @@ def stages() -> pd.DataFrame:
             took_s = time.perf_counter() - start
             spent[stage] += took_s - within.pop()
             within[-1] += took_s
-            moved[stage] += sum(array.nbytes for array in _arrays([args, kwargs, result]))
             return result
 
         return wrapper
@@ -167,38 +143,42 @@ def stages() -> pd.DataFrame:
             for name in (f"twaxr.{own}" for own in names):
                 stack.enter_context(patch(name, timed(stage, resolve_name(name))))
         total_s = seconds(partial(twaxr.analyze, source, out, workers=1, report=False))
-        memory, disk = _bytes_per_s(Path(scratch))
-        floor_s = {stage: n_bytes / memory for stage, n_bytes in moved.items()}
-        for stage, pattern in ON_DISK.items():
-            floor_s[stage] += sum(f.stat().st_size for f in out.glob(pattern) if f.is_file()) / disk
-    print(f"Memory moves {memory / 1e9:.1f} GB/s, and the disk takes {disk / 1e6:.0f} MB/s.")
-    table = pd.DataFrame({"seconds": spent, "floor_s": floor_s}).reindex(STAGES)
-    table.loc["headers, catalogue and graph", "seconds"] = total_s - table["seconds"].sum()
-    table["share"], table["over_floor"] = table["seconds"] / total_s, table.eval("seconds/floor_s")
+    table = pd.DataFrame({"seconds": spent}).reindex(STAGES)
+    table.loc["headers, catalogue and joining", "seconds"] = total_s - table["seconds"].sum()
+    table["share"] = table["seconds"] / total_s
     return table
 
 
-def schedulers() -> pd.DataFrame:
-    """`gls` for four days of a store on two cores, with the start of any workers."""
+def client() -> pd.DataFrame:
+    """The command's share of what more records of five minutes cost a cluster."""
+    rows = {}
+    with (
+        TemporaryDirectory() as scratch,
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+    ):
+        workers = [psutil.Process(own.pid) for own in cluster.workers.values()]
 
-    def own() -> None:
-        with running(2, None, announce=False):
-            expect(np.inf)
-            compute(lazy)
+        def spent_s() -> np.ndarray:
+            return np.array(
+                [sum(os.times()[2:4]), sum(sum(own.cpu_times()[:2]) for own in workers)]
+            )
 
-    def on_cluster() -> None:
-        with Client(n_workers=2, threads_per_worker=1, **LOOPBACK):
-            lazy.compute()
-
-    with TemporaryDirectory() as folder:
-        lazy = twaxr.open_store(made_store(Path(folder), 4, DAY_BEATS, 2)).twa.gls()
-        lazy["status"][0].compute(scheduler="synchronous")  # loads the kernels
-        ways = {"threads that offload": own, "a local cluster": on_cluster} | {
-            name: partial(lazy.compute, scheduler=name, num_workers=2)
-            for name in ("synchronous", "threads", "processes")
-        }
-        return pd.DataFrame({"seconds": {name: seconds(way) for name, way in ways.items()}})
+        header = Simulation(duration_s=300, fs=250, leads=("II", "V5")).write(
+            Path(scratch, "in"), "0"
+        )
+        for run, n_records in enumerate((4, 4, 400, 4000)):  # the first warms the workers
+            for number in range(1, n_records):
+                header.with_stem(str(number)).write_text(header.read_text())
+            options = "--no-report", "--no-netcdf", "--scheduler", cluster.scheduler_address
+            before_s = spent_s()
+            _python(
+                "-m", "twaxr", "analyze", header.parent, "-o", Path(scratch, str(run)), *options
+            )()
+            rows[n_records] = spent_s() - before_s
+    table = pd.DataFrame(rows.values(), list(rows), ["client_s", "workers_s"])
+    more = table - table.loc[4]
+    return table.assign(share=more["client_s"] / more.sum(axis=1)).round(3)
 
 
 if __name__ == "__main__":
-    run_sections(ratios, stages, schedulers)
+    run_sections(ratios, stages, client)

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,10 @@ from distributed import Client
 
 import twaxr
 from tests.helpers import assert_same_results, free_port, wait_for
+from tests.runtime.jobs import doubled, dying_of
 from twaxr.runtime import cluster
+from twaxr.runtime.handout import Order, do_all
+from twaxr.runtime.workers import running
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -112,3 +116,62 @@ def test_an_unreachable_scheduler_is_reported(database, tmp_path, monkeypatch):
 def test_workers_and_a_scheduler_do_not_go_together(database, tmp_path):
     with pytest.raises(twaxr.UsageError, match="not both"):
         twaxr.analyze(database, tmp_path, workers=2, scheduler="tcp://127.0.0.1:1")
+
+
+@pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs Linux")
+def test_a_late_worker_without_the_files_is_passed_over(address, tmp_path, caplog):
+    file = Path("/proc/self/cwd", min(Path().iterdir()))  # another in a worker with another folder
+    orders = [Order(n, 10**6, needs=(file,)) for n in range(8)]
+    with watching(address) as client, running(None, address, announce=False):
+        with worker(address, cwd=tmp_path):
+            client.wait_for_workers(2, timeout=60)
+            assert dict(do_all(doubled, orders)) == {n: 2 * n for n in range(8)}
+        wait_for(lambda: len(client.nthreads()) == 1)
+    assert caplog.text.count(f"cannot see {file}; it is not used") == 1
+
+
+def test_a_record_kills_no_more_than_two_workers(tmp_path):
+    place = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with Client(n_workers=1, threads_per_worker=1, **place), running(None, None, announce=False):
+        found = dict(do_all(partial(dying_of, 1, tmp_path), [Order(n) for n in range(3)]))
+    assert (found, len(list(tmp_path.iterdir()))) == ({0: 0, 1: None, 2: 4}, 2)
+
+
+# The scheduler and the command share a network of their own, which is cabled to each worker's.
+NETWORKS = """
+set -e
+trap 'kill $(jobs -p)' EXIT
+python=$1; shift
+ip link set lo up; ip link add name hub type bridge
+ip addr add 198.18.0.9/24 dev hub; ip link set hub up
+$python -m dask scheduler --host 198.18.0.9 --no-dashboard &
+for n in 1 2; do
+    unshare --net sh -ec "until ip link show end$n; do sleep 0.05; done
+        ip link set lo up; ip addr add 198.18.0.$n/24 dev end$n; ip link set end$n up
+        exec $python -m dask worker 198.18.0.9:8786 --nthreads 1 --no-nanny --no-dashboard" &
+    until [ $(readlink /proc/$!/ns/net) != $(readlink /proc/$$/ns/net) ]; do sleep 0.05; done
+    ip link add name port$n type veth peer name end$n netns $!; ip link set port$n master hub up
+done
+$python -c "import distributed as d; d.Client('198.18.0.9:8786', timeout=90).wait_for_workers(2)"
+$python -m twaxr analyze "$@" --scheduler tcp://198.18.0.9:8786
+"""
+
+
+def test_workers_in_networks_of_their_own(database, analysed, tmp_path):
+    probe = "unshare --net sh -c 'ip link add type veth && ip link add type bridge'"
+    if subprocess.run(probe, shell=True, **QUIET).returncode:
+        pytest.skip("needs Linux's ip, and the right to make network namespaces")
+    command = [
+        "unshare",
+        "--net",
+        "bash",
+        "-c",
+        NETWORKS,
+        "-",
+        sys.executable,
+        database,
+        "-o",
+        tmp_path,
+    ]
+    subprocess.run(command, check=True, **QUIET)
+    assert_same_results(tmp_path, analysed)

@@ -109,8 +109,8 @@ def analyze(
     Raises
     ------
     twaxr.UsageError
-        If a parameter or a line of a table is wrong, a source holds no recording, or `out` holds the
-        results of other settings or of other records.
+        If a parameter or a line of a table is wrong, a source holds no recording, or `out` holds
+        the results of other settings or of other records.
     twaxr.StoreError
         If the store cannot be read or extended.
     """

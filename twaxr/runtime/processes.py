@@ -1,5 +1,6 @@
 """Worker processes on this machine. They are spawned, and never run the caller's script again."""
 
+import atexit
 import gc
 import multiprocessing
 import os
@@ -76,6 +77,7 @@ def _prepare(watched: Any, temporary: Path, said: Path | None) -> None:
         from twaxr.runtime.jit import announcing_compilation  # and NumPy, after the line above
 
         _for_life.enter_context(announcing_compilation(said))
+        atexit.register(_for_life.close)
 
 
 def _end_with(watched: Any, temporary: Path) -> None:

@@ -1,7 +1,6 @@
 """A store as Zarr's own library sees it."""
 
 import logging
-import warnings
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.errors import ZarrUserWarning
 from zarr.storage import FsspecStore
 
 from twaxr.model.errors import StoreError
@@ -22,7 +20,7 @@ from twaxr.model.schema import (
     Variable,
 )
 from twaxr.store.chunks import CHUNK_SIZES
-from twaxr.store.layout import ARRAYS, FORMAT_KEY, GROWING, is_published
+from twaxr.store.layout import ARRAYS, FORMAT_KEY, GROWING, consolidate, is_published
 from twaxr.store.location import Location, is_url
 
 _OWN = ARRAYS | OPTIONAL_CATALOGUE
@@ -122,11 +120,3 @@ def _drop_other_columns(path: Location, group: zarr.Group, declared: dict[str, V
             raise StoreError(f"{path} has a {name} of your own; rename that column of the table.")
     if dropped and is_published(path):
         consolidate(path)  # before new values can be read by the old metadata
-
-
-def consolidate(path: Location) -> None:
-    """Show readers the arrays' present shapes."""
-    with warnings.catch_warnings():
-        # That consolidation is an extension of Zarr 3, and of stray files in the folder.
-        warnings.simplefilter("ignore", ZarrUserWarning)
-        zarr.consolidate_metadata(for_zarr(path), zarr_format=3)

@@ -18,13 +18,14 @@ from twaxr.model.schema import (
     Array,
     Variable,
 )
-from twaxr.store.arrays import consolidate, write_shapes
+from twaxr.store.arrays import write_shapes
 from twaxr.store.chunks import Slot
 from twaxr.store.kept import kept_table
 from twaxr.store.layout import (
     ARRAYS,
     check_format,
     clear_store,
+    consolidate,
     is_published,
     is_vacant,
 )

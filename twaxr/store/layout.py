@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from twaxr.model.errors import StoreError
@@ -54,6 +54,24 @@ def is_consolidated(path: Location) -> bool:
 def is_published(path: Location) -> bool:
     """Whether a store has anything to be read. Another program may have dropped the summary."""
     return is_consolidated(path) or (path.lists and (path / "complete" / "c").exists())
+
+
+def consolidate(path: Location) -> None:
+    """Show readers the arrays' present shapes.
+
+    Zarr's own function warns of our other files, and no warning can be hidden safely from threads.
+    """
+    summary = {"kind": "inline", "must_understand": False, "metadata": dict(_members(path))}
+    root = _metadata(path) | {"consolidated_metadata": summary}
+    (path / "zarr.json").write(json.dumps(root).encode())
+
+
+def _members(group: Location) -> Iterator[tuple[str, dict[str, Any]]]:
+    for name in sorted(group.names()):
+        if own := _metadata(group / name):
+            yield name, own
+        if own.get("node_type") == "group":  # a user's
+            yield from ((f"{name}/{inner}", of) for inner, of in _members(group / name))
 
 
 def check_format(path: Location) -> None:

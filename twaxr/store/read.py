@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from functools import partial
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -92,12 +94,9 @@ def open_all_records(path: Location, *, count_files: bool = False) -> xr.Dataset
     check_format(path)
     if not is_published(path):
         raise StoreError(f"{path} holds nothing yet; run the same ingest again to finish it.")
-    with path.explained("read"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ZarrUserWarning)  # of our files beside its arrays
+    with path.explained("read"):
         try:
-            ds = _with_catalogue(
-                xr.open_zarr(for_zarr(path), chunks=None, consolidated=is_consolidated(path))
-            )
+            ds = _with_catalogue(_opened(path))
         except (FileNotFoundError, ValueError, KeyError, RuntimeError) as error:
             if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
                 raise  # such as a certificate's, which is a ValueError too
@@ -113,6 +112,14 @@ def open_all_records(path: Location, *, count_files: bool = False) -> xr.Dataset
     ds = ds[list(dict.fromkeys([*BEAT_VARIABLES, *CATALOGUE_VARIABLES, *ds.data_vars]))]
     ds.encoding["as_written"] = as_written
     return ds
+
+
+def _opened(path: Location) -> xr.Dataset:
+    opened = partial(xr.open_zarr, for_zarr(path), chunks=None)
+    if is_consolidated(path):
+        return cast(xr.Dataset, opened(consolidated=True))
+    with warnings.catch_warnings(action="ignore", category=ZarrUserWarning):  # of our other files
+        return cast(xr.Dataset, opened(consolidated=False))
 
 
 def _with_catalogue(ds: xr.Dataset) -> xr.Dataset:
