@@ -28,8 +28,7 @@ from twaxr.model.schema import BEAT_VARIABLES, CHUNK_BEATS, SAMPLE_MS
 from twaxr.runtime.blas import single_threaded_blas
 from twaxr.simulation.record import Simulation
 from twaxr.simulation.wfdb_writer import write_record as write_wfdb
-from twaxr.store.catalogue import Catalogue, new_entry, slots_of
-from twaxr.store.chunks import write_stamp
+from twaxr.store.catalogue import Catalogue, new_entry
 from twaxr.store.location import Location
 from twaxr.store.read import open_all_records
 from twaxr.store.write import write_record
@@ -65,10 +64,9 @@ def made_store(
             for name, v in BEAT_VARIABLES.items()
         }
 
-    for slot in slots_of(catalogue.entries, catalogue.leads) if filled else ():
+    for slot in range(n_records if filled else 0):
         blocks = map(block, range(0, n_beats, CHUNK_BEATS))
-        write_record(catalogue.path, slot.number, list(range(n_leads)), blocks)
-        write_stamp(catalogue.path, slot.number, slot.stamp)
+        write_record(catalogue.path, slot, list(range(n_leads)), blocks)
     return path
 
 

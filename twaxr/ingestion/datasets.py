@@ -75,7 +75,7 @@ def store_dataset(
             catalogue = Catalogue(store, open_all_records)
             clear_store(store, history(ds))
             for slot in slots_of(entries, leads):
-                write_stamp(store, slot.number, slot.stamp)
+                write_stamp(store, slot)
             for name in aside.names():
                 shutil.move((aside / name).address, (store / name).address)
             table = _joined(entries, kept_table(store), checked.table, _coordinates(ds, entries))

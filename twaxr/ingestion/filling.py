@@ -192,9 +192,10 @@ def _read_some(
 
     found = []
     for name, file, slot, entry in records:
+        write_stamp(store, Slot.of(name, slot, entry, store_leads))
         found.append(news := stream_record(file, settings, partial(write, slot), parts))
         if "error" in news:
             erase_record(store, slot)
-        else:
-            write_stamp(store, slot, Slot.of(name, slot, entry | news, store_leads).stamp)
+        else:  # the header of a text file gives only an estimate of its rate
+            write_stamp(store, Slot.of(name, slot, entry | news, store_leads))
     return found

@@ -38,7 +38,7 @@ class Slot:
         """From its entry in the catalogue of a store with these leads."""
         own = tuple(at for at, lead in enumerate(leads) if lead in entry["leads"])
         n_beats = int(entry["n_beats"]) * bool(entry["complete"])
-        facts = *(entry[n] for n in ("fingerprint", "source_fs", "ingest_version")), n_beats, *own
+        facts = *(entry[n] for n in ("fingerprint", "source_fs", "ingest_version")), *own
         return cls(record, number, n_beats, own, " ".join(map(str, facts)).encode())
 
     def n_chunks(self, name: str) -> int:
@@ -133,9 +133,10 @@ def read_chunk(store: Location, name: str, index: dict[str, int], record: str) -
         ) from error
 
 
-def write_stamp(store: Location, slot: int, stamp: bytes) -> None:
-    """One that no reader expects goes before a record's chunks, and the record's own after them."""
-    _stamp_file(store, slot).write(stamp)
+def write_stamp(store: Location, slot: Slot) -> None:
+    """Before any of the record's chunks."""
+    if (file := _stamp_file(store, slot.number)).read() != slot.stamp:
+        file.write(slot.stamp)
 
 
 def digest_of(store: Location, slot: int | None) -> str:

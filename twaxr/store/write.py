@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from twaxr.model.blocks import Block, join_blocks, take_beats
 from twaxr.model.schema import BEAT_VARIABLES, CHUNK_BEATS
-from twaxr.store.chunks import write_chunk, write_stamp
+from twaxr.store.chunks import write_chunk
 from twaxr.store.location import Location
 
 
@@ -17,8 +17,6 @@ def write_record(store: Location, slot: int, lead_slots: list[int], blocks: Iter
     """
     n_beats = 0
     for number, block in enumerate(_whole_chunks(blocks)):
-        if not number:
-            write_stamp(store, slot, b"unfinished")
         for name, values in block.items():
             per_lead = "lead" in BEAT_VARIABLES[name].dims
             for lead, beats in zip(lead_slots, values, strict=True) if per_lead else [(0, values)]:
