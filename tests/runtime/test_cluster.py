@@ -119,7 +119,10 @@ def test_workers_and_a_scheduler_do_not_go_together(database, tmp_path):
 
 
 @pytest.mark.skipif(not Path("/proc/self/cwd").exists(), reason="needs Linux")
-def test_a_late_worker_without_the_files_is_passed_over(address, tmp_path, caplog):
+@pytest.mark.parametrize("fault", ["cannot see /proc/self/cwd/", "has no twaxr"])
+def test_a_late_worker_that_is_unfit_is_passed_over(address, tmp_path, caplog, fault):
+    if fault == "has no twaxr":
+        (tmp_path / "twaxr.py").write_text("raise ModuleNotFoundError('No module named twaxr')")
     file = Path("/proc/self/cwd", min(Path().iterdir()))  # another in a worker with another folder
     orders = [Order(n, 10**6, needs=(file,)) for n in range(8)]
     with watching(address) as client, running(None, address, announce=False):
@@ -127,7 +130,7 @@ def test_a_late_worker_without_the_files_is_passed_over(address, tmp_path, caplo
             client.wait_for_workers(2, timeout=60)
             assert dict(do_all(doubled, orders)) == {n: 2 * n for n in range(8)}
         wait_for(lambda: len(client.nthreads()) == 1)
-    assert caplog.text.count(f"cannot see {file}; it is not used") == 1
+    assert (caplog.text.count(fault), caplog.text.count("it is not used")) == (1, 1)
 
 
 def test_a_record_kills_no_more_than_two_workers(tmp_path):

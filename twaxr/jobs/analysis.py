@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -120,38 +121,29 @@ def analyze(
     methods = checked_methods(method, config, given)
     request = Request.checked(leads, fs, units, species)
     settings, out = Settings.checked(request, annotator, baseline, clock), _output_folder(out)
-    study, held = Study.loaded(table, corrections), Ledger.of(out)
+    study = Study.loaded(table, corrections)
     for_ingest = bool(annotator or baseline or fs or units or species)
     in_words = settings_in_words(methods) | {"choice of leads": ", ".join(request.leads) or "all"}
-    check_output(out, overwrite or bool(held.records))
+    check_output(out, may_replace=overwrite or bool(Ledger.of(out).records))
     with running(workers, scheduler, progress):
         beats = given_store = entries = None
-        records: dict[str, Path] = {}
         if hasattr(sources, "dims"):
             beats = _checked_beats(sources, methods, settings, for_ingest)
+            names = np.ravel(beats["record"]).astype(str).tolist()
         elif given_store := _store_among(paths := as_paths(cast(Sources, sources)), for_ingest):
-            records = dict.fromkeys(open_all_records(given_store)["record"].values.tolist(), out)
+            names = open_all_records(given_store)["record"].values.tolist()
         else:
-            records = find_records(paths, progress, settings.annotator, study.files)
-            reading = {
-                "annotator": settings.annotator,
-                "baseline": settings.baseline,
-                "rate": request.fs,
-            }
-            reading |= {"unit": request.units, "species": species or "human"}
-            in_words |= {name: str(value or "not given") for name, value in reading.items()}
-        if not overwrite and beats is None:
-            held.require_same_study(in_words, records)
+            names = list(files := find_records(paths, progress, settings.annotator, study.files))
+            in_words |= _reading_in_words(settings, species)
         store = given_store or Location.of(out) / STORE_NAME
         kept = kept_table(store) if not given_store and is_store(store) else {}
         require_other_names(_clinical_columns(study, kept, beats), methods)
         with locked(folder := Location.of(out)):
             kept_decisions(out)  # a fault in them must show before anything is replaced
-            results = [
-                *(out / name for name in RESULT_FILES[::-1]),
-                held.zarr / "zarr.json",
-                held.file,
-            ]
+            held = Ledger.of(out)
+            if not overwrite:
+                held.require_same_study(in_words, names)
+            results = [*(out / name for name in RESULT_FILES[::-1]), held.root_file, held.file]
             if beats is not None:
                 store_dataset(beats, store, study, overwrite, results)
             elif given_store:
@@ -161,10 +153,20 @@ def analyze(
                 # With the same settings as before, a recording that differs has itself changed.
                 renew = in_words.items() <= held.settings.items()
                 entries = fill_store(
-                    records, store, settings, overwrite, progress, results, study, folder, renew
+                    files, store, settings, overwrite, progress, results, study, folder, renew
                 )
             wishes = Wishes(out, methods, request, in_words, overwrite, netcdf, report, progress)
             return judge_store(store, entries, wishes)
+
+
+def _reading_in_words(settings: Settings, species: str | None) -> dict[str, str]:
+    own = {
+        "annotator": settings.annotator,
+        "baseline": settings.baseline,
+        "species": species or "human",
+    }
+    own_of_files = {"rate": settings.request.fs, "unit": settings.request.units}
+    return {name: str(value or "not given") for name, value in (own | own_of_files).items()}
 
 
 def _checked_beats(

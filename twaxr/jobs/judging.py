@@ -65,13 +65,28 @@ def judge_store(store: Location, entries: dict[str, Entry] | None, wishes: Wishe
     else:
         require_leads(ds, wishes.request.leads)
         cases = [_checked(_in_leads(case, wishes.request.leads), "") for case in cases]
-    ledger = _begun(source, cases, wishes)
+    ledger, afresh = _ledger_for(source, cases, wishes)
     by_name = {case.slot.record: case for case in source.with_digests(cases)}
     cases = [replace(by_name[name], place=place) for place, name in enumerate(ledger.records)]
     widest = _widest(_noted(ds, wishes.request, of_store=not entries), cases, ledger, wishes)
+    require_on_workers([out])
+    with writing_into(ledger.zarr):
+        ledger.begin(afresh)
     _do_unfinished(source, cases, ledger, wishes)
+    return _published(source, cases, ledger, widest, ds.drop_dims("beat"), wishes)
 
-    decisions, catalogue = kept_decisions(out), ds.drop_dims("beat").sel(record=ledger.records)
+
+def _published(
+    source: Source,
+    cases: list[Case],
+    ledger: Ledger,
+    widest: dict[str, xr.Dataset],
+    catalogue: xr.Dataset,
+    wishes: Wishes,
+) -> pd.DataFrame:
+    """The tables come first, so that they are safe whatever the export or the report may meet."""
+    out = wishes.out
+    decisions, catalogue = kept_decisions(out), catalogue.sel(record=ledger.records)
     with written_aside(out, RESULT_FILES) as aside, writing_into(aside):
         joined = join(ledger, aside, widest, catalogue)
         (out / RESULTS_NC).unlink(missing_ok=True)  # so that the two never disagree
@@ -109,23 +124,18 @@ def _in_leads(case: Case, leads: tuple[str, ...]) -> Case:
     return case if own else case.failed(f"It has no lead {' or '.join(leads)}.")
 
 
-def _begun(source: Source, cases: list[Case], wishes: Wishes) -> Ledger:
-    """The ledger with these records. Results of other code, or of another store's leads, go."""
-    held, records = Ledger.of(wishes.out), dict.fromkeys(case.slot.record for case in cases)
-    if not wishes.overwrite:
-        held.require_same_study(wishes.settings, records)
-    code, used = code_digest(wishes.methods), {n for case in cases for n in case.entry["leads"]}
-    is_same = (
-        held.code == code and {*held.leads} <= {*source.leads} and {*held.records} <= {*records}
-    )
+def _ledger_for(source: Source, cases: list[Case], wishes: Wishes) -> tuple[Ledger, bool]:
+    """The ledger with these records, and whether all earlier results must go."""
+    held, code = Ledger.of(wishes.out), code_digest(wishes.methods)
+    records = [case.slot.record for case in cases]
     if held.records and held.code != code and not wishes.overwrite:
         _log.info("twaxr, a library or a method has changed, so all records are analysed again.")
-    held = held if is_same and not wishes.overwrite else Ledger(wishes.out)
-    ledger = held.extended(wishes.settings, code, records, (n for n in source.leads if n in used))
-    require_on_workers([wishes.out])
-    with writing_into(ledger.zarr):
-        ledger.begin(afresh=not held.records)
-    return ledger
+    fits = {*held.leads} <= {*source.leads} and {*held.records} <= {*records}
+    if afresh := wishes.overwrite or held.code != code or not fits:
+        held = Ledger(wishes.out)
+    used = {lead for case in cases for lead in case.entry["leads"]}
+    leads = (lead for lead in source.leads if lead in used)
+    return held.extended(wishes.settings, code, records, leads), afresh
 
 
 def _do_unfinished(source: Source, cases: list[Case], ledger: Ledger, wishes: Wishes) -> None:

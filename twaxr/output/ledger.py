@@ -6,7 +6,7 @@ under a key that stands for its beats and corrections. A run does the records th
 
 import json
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -68,11 +68,16 @@ class Ledger:
         return self.parts / "ledger.json"
 
     @property
+    def root_file(self) -> Path:
+        """That which makes results.zarr a Zarr."""
+        return self.zarr / "zarr.json"
+
+    @property
     def is_unfinished(self) -> bool:
         """Whether a run has begun to change results.zarr, and has not ended."""
-        return bool(self.records) and not (self.zarr / "zarr.json").exists()
+        return bool(self.records) and not self.root_file.exists()
 
-    def require_same_study(self, settings: dict[str, str], records: Collection[str]) -> None:
+    def require_same_study(self, settings: dict[str, str], records: Iterable[str]) -> None:
         """Raise a `UsageError` if going on would mix two studies, or drop results."""
         if not any(self.parts.glob("*.part")):
             return
@@ -82,7 +87,7 @@ class Ledger:
                     f"{self.out} already holds results whose {name} is {value}, and not "
                     f"{settings[name]}; {_OTHERWISE}."
                 )
-        if others := [name for name in self.records if name not in records]:
+        if others := sorted(set(self.records).difference(records)):
             raise UsageError(
                 f"{self.out} already holds results of {len(others)} record(s) that are not among "
                 f"these sources ({listed(others, 4)}); name their sources too, {_OTHERWISE}."
@@ -102,7 +107,7 @@ class Ledger:
     def begin(self, afresh: bool) -> None:
         """Hide results.zarr from readers while it changes, and write this down."""
         self.parts.mkdir(parents=True, exist_ok=True)
-        (self.zarr / "zarr.json").unlink(missing_ok=True)
+        self.root_file.unlink(missing_ok=True)
         if afresh:
             self.file.unlink(missing_ok=True)  # so that an interruption leaves nothing finished
             for path in {*self.zarr.iterdir(), *self.parts.iterdir()} - {self.parts}:
