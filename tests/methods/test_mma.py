@@ -88,6 +88,8 @@ def test_noisy_leads_and_fast_rates_do_not_count_towards_the_largest():
     fast = made_beats(400, alternans_uv=100, noise_uv=2, rr_s=0.45)
     (row,) = fast.twa.mma().twa.records().itertuples()
     assert (row.detected, row.mma_class, row.mma_fraction) == (True, "indeterminate", 0)
+    noisy = made_beats(400, noise_uv=100).twa.mma(gates=False).twa.records()
+    assert (row.mma_reason, noisy.mma_reason.item()) == ("heart_rate", "noise")
     assert one(fast.twa.mma(rate_limit_bpm=140)).mma_max == pytest.approx(100, rel=0.1)
 
 

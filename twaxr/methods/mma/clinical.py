@@ -22,10 +22,23 @@ class MmaClass(IntEnum):
     SEVERELY_ABNORMAL = 3
 
 
+class MmaReason(IntEnum):
+    """Why the class is indeterminate."""
+
+    NONE = 0
+    NOT_JUDGED = 1
+    HEART_RATE = 2
+    NOISE = 3
+    ALTERNANS_BEYOND_LIMITS = 4
+
+
 INPUTS = "lead_amplitude", "lead_beat_noise", "heart_rate", "detected"
 OUTPUTS = {
     "mma_max": per_record("largest value within the limits on noise and heart rate", "uV"),
     "mma_class": Variable(("record",), "uint8", 0, "class of mma_max", flags=MmaClass),
+    "mma_reason": Variable(
+        ("record",), "uint8", MmaReason.NOT_JUDGED.value, "why it is indeterminate", flags=MmaReason
+    ),
     "mma_fraction": per_record("share of the intervals that lie within the limits", "1"),
 }
 
@@ -45,16 +58,23 @@ class Limits:
         self, *, lead_amplitude: Array, lead_beat_noise: Array, heart_rate: Array, detected: Array
     ) -> dict[str, Any]:
         """For a record's windows."""
-        counts = (lead_beat_noise <= self.noise_limit_uv) & (heart_rate <= self.rate_limit_bpm)[
-            :, None
-        ]
-        fraction = counts.any(axis=1).sum() / max(np.isfinite(heart_rate).sum(), 1)
-        if not fraction:
-            return {"mma_fraction": 0}
-        largest_uv = lead_amplitude[counts].max()
-        grade = MmaClass(1 + sum(largest_uv >= cut_uv for cut_uv in CUT_POINTS_UV))
-        # A "no" needs enough of the record, and no lasting alternans in what was left out.
+        slow, quiet = heart_rate <= self.rate_limit_bpm, lead_beat_noise <= self.noise_limit_uv
+        counts, n_windows = quiet & slow[:, None], max(np.isfinite(heart_rate).sum(), 1)
+        fraction, judged = counts.any(axis=1).sum() / n_windows, np.isfinite(lead_amplitude).any(1)
         large = detected & (lead_amplitude >= CUT_POINTS_UV[0]).any(axis=1)
-        if grade == MmaClass.NORMAL and (fraction < LEAST_JUDGED or (large[1:] & large[:-1]).any()):
-            grade = MmaClass.INDETERMINATE
-        return {"mma_max": largest_uv, "mma_class": grade, "mma_fraction": fraction}
+        # A "no" needs enough of the record, and no lasting alternans in what was left out.
+        doubts = {
+            MmaReason.NOT_JUDGED: judged.sum() / n_windows < LEAST_JUDGED,
+            MmaReason.HEART_RATE: (judged & slow).sum() / n_windows < LEAST_JUDGED,
+            MmaReason.NOISE: fraction < LEAST_JUDGED,
+            MmaReason.ALTERNANS_BEYOND_LIMITS: (large[1:] & large[:-1]).any(),
+        }
+        reason = next((own for own, applies in doubts.items() if applies), MmaReason.NONE)
+        figures = {"mma_fraction": fraction, "mma_reason": reason}
+        if not fraction:
+            return figures
+        figures["mma_max"] = largest_uv = lead_amplitude[counts].max()
+        grade = MmaClass(1 + sum(largest_uv >= cut_uv for cut_uv in CUT_POINTS_UV))
+        if grade == MmaClass.NORMAL and reason:
+            return figures
+        return figures | {"mma_class": grade, "mma_reason": MmaReason.NONE}
