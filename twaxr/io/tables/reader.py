@@ -27,7 +27,7 @@ from twaxr.model.errors import RecordError
 Opener = Callable[[Path], AbstractContextManager[Head]]
 
 _MOST_TEXT_COLUMNS = 2  # unless a lead is named; more make it a table of results
-_SAME_RATE = 0.02
+_SAME_RATE = 0.02  # two clocks differ by less
 _FEWEST_ROWS = 200  # to tell a signal by its course
 _NOT_TELLING = "x", "y", "z", "i", "lead"
 # The heading of a clinical table, whose records may be named by numbers.

@@ -9,7 +9,7 @@ import numpy as np
 from twaxr.model.schema import Array
 
 _SCALE = re.compile(
-    r"(?i)scal(e|ing)|(?<![a-z]a)(?<!^a)gain|conversion|resolution|lsb|sensitivity|calib|multiplier"
+    r"(?i)scal(e|ing)|gain|conversion|resolution|lsb|sensitivity|calib|multiplier"
     r"|^(factor|step|step_?size|slope)$|per[ _]?(bit|count|step|digit|ad[cu]|[mun]?v(olt)?$)"
 )
 _OF_OTHER_THINGS = re.compile(r"(?i)time|temporal|freq|rate|date|plot|display|screen|bits|window")
