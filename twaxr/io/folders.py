@@ -11,6 +11,7 @@ from pathlib import Path
 from twaxr.model.errors import UsageError
 
 _TICK_NS = 20_000_000  # of a file system's clock, within which a change may leave no trace
+_OF_ZARR = "zarr.json", ".parts"  # an unfinished results.zarr has only the second
 
 
 class Names:
@@ -56,7 +57,7 @@ def walk(root: Path) -> Iterator[Path]:
         except OSError as error:
             raise UsageError(f"{folder} cannot be searched: {error.strerror}.") from None
         identity = status.st_dev, status.st_ino or folder
-        if identity in seen or any(entry.name == "zarr.json" for entry in entries):
+        if identity in seen or any(entry.name in _OF_ZARR for entry in entries):
             continue
         seen.add(identity)
         for entry in sorted(entries, key=lambda entry: entry.name, reverse=True):

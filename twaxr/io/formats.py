@@ -88,7 +88,9 @@ def why_no_recording(path: Path) -> str:
 
 
 def _is_own_export(path: Path) -> bool:
-    return path.name == "results.nc" and path.with_name("records.csv").exists()
+    """By the attribute in all netCDF files that twaxr writes, which stands before their values."""
+    with path.open("rb") as file:
+        return path.suffix.lower() == ".nc" and b"twaxr_version" in file.read(2**20)
 
 
 def _holds_signal(path: Path) -> bool:

@@ -1,7 +1,6 @@
 """Exporting results.zarr as a netCDF file."""
 
 import math
-import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,7 @@ import xarray as xr
 
 from twaxr._version import __version__
 from twaxr.output.arrays import Groups, coordinate_names, fill_of, is_by_record, read_record
-
-NETCDF_LOCK = threading.RLock()
-"""netCDF4 crashes if two threads use it at once, even on different files."""
+from twaxr.runtime.locks import NETCDF_LOCK
 
 CF_ATTRIBUTES = {
     "Conventions": "CF-1.11",

@@ -13,7 +13,7 @@ from twaxr.model.errors import UsageError
 from twaxr.model.schema import RESULT_FORMAT, WindowStatus
 from twaxr.output.files import RESULTS_NC, RESULTS_ZARR, is_ours
 from twaxr.output.ledger import Ledger
-from twaxr.output.netcdf import NETCDF_LOCK
+from twaxr.runtime.locks import NETCDF_LOCK
 
 _BATCH_RECORDS = 64
 _BATCH_VALUES = 20_000_000

@@ -12,7 +12,8 @@ from dask.local import get_sync
 
 from twaxr.io.sources import PathLike
 from twaxr.model.errors import TwaxrError, UsageError
-from twaxr.output.netcdf import CF_ATTRIBUTES, NETCDF_LOCK, attribute_names, with_typed_flags
+from twaxr.output.netcdf import CF_ATTRIBUTES, attribute_names, with_typed_flags
+from twaxr.runtime.locks import NETCDF_LOCK
 from twaxr.store.arrays import for_zarr
 from twaxr.store.location import Location, is_url
 from twaxr.store.reach import require_on_workers

@@ -1,5 +1,6 @@
-"""The operating system's file locks, which end with their process."""
+"""Locks: the operating system's, which end with their process, and one for netCDF."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 import filelock
 
 BusyError = filelock.Timeout
+NETCDF_LOCK = threading.RLock()
+"""netCDF4 crashes if two threads use it at once, even on different files."""
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from dask.delayed import delayed
 from twaxr.io.sources import PathLike
 from twaxr.model.errors import UsageError, require_flag
 from twaxr.model.schema import Array
+from twaxr.runtime.locks import NETCDF_LOCK
 from twaxr.simulation.truth import Record, records_of, require_whole, true_episodes
 from twaxr.simulation.wfdb_writer import LARGEST_STEP, write_record
 
@@ -50,7 +51,8 @@ def to_wfdb(simulation: xr.Dataset, out: PathLike, *, overwrite: bool = False) -
     fs = require_whole(simulation)
     _make_room(folder, [record.name for record in records], overwrite)
     # First, so that the records of an interrupted run are known to the next.
-    simulation.drop_dims("time").to_netcdf(folder / _TRUTH, engine="netcdf4")
+    with NETCDF_LOCK:
+        simulation.drop_dims("time").to_netcdf(folder / _TRUTH, engine="netcdf4")
     true_episodes(simulation).to_csv(folder / _EPISODES, index=False)
     tasks = []
     for record in records:
@@ -63,7 +65,7 @@ def to_wfdb(simulation: xr.Dataset, out: PathLike, *, overwrite: bool = False) -
 
 def _make_room(folder: Path, names: list[str], overwrite: bool) -> None:
     if (folder / _TRUTH).is_file() and overwrite:
-        with xr.open_dataset(folder / _TRUTH, engine="netcdf4") as earlier:
+        with NETCDF_LOCK, xr.open_dataset(folder / _TRUTH, engine="netcdf4") as earlier:
             if "true_episode" in earlier:
                 names = names + [Path(str(name)).name for name in earlier["record"].values.flat]
     files = [_TRUTH, _EPISODES, *(name + suffix for name in names for suffix in _SUFFIXES)]

@@ -38,7 +38,7 @@ class Slot:
         """From its entry in the catalogue of a store with these leads."""
         own = tuple(at for at, lead in enumerate(leads) if lead in entry["leads"])
         n_beats = int(entry["n_beats"]) * bool(entry["complete"])
-        facts = *(entry[n] for n in ("fingerprint", "source_fs", "ingest_version")), *own
+        facts = entry["fingerprint"], float(entry["source_fs"]), entry["ingest_version"], *own
         return cls(record, number, n_beats, own, " ".join(map(str, facts)).encode())
 
     def n_chunks(self, name: str) -> int:
