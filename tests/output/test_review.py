@@ -93,7 +93,7 @@ SHEETS = {
     "points": ("record;start_s;end_s;decision;note\n001;40.123;110.456;reject;1,5\n", "utf-8"),
     "commas": ('record,start_s,end_s,decision\n001,"40,123","110,456",reject\n', "utf-8"),
     "dated": (
-        f"{HEADING[:-1]},Reader,Decided at\n{FIRST},reject,,a,2026-03-31T14:30:00+02:00\n"
+        f"{HEADING[:-1]},Reader,Decided at\n{FIRST},reject,,a,2026-03-31T14:30:00+0200\n"
         f"{FIRST},accept,, A ,2026-03-29\n",
         "utf-8",
     ),
@@ -129,6 +129,17 @@ def test_a_faulty_line_is_named_and_changes_nothing(reader, out, line, words):
     assert contents(out) == before
     expect(a.load(out.parent / "decisions.csv")).to_contain_text("Line 4")
     expect(a.words).to_have_text(["", "", ""])
+
+
+def test_the_reviewed_figures_are_those_of_the_result_without_its_rejected_episodes(out):
+    review(out, f"{HEADING}{FIRST},accept,\n=b,gls,0,90,reject,\n")
+    result = xr.load_dataset(out / "results.nc", group="gls")
+    standing, records = result.twa.reviewed(out / "kept-decisions.csv"), table(out, "records")
+    for name, own in standing.twa.records().items():
+        if f"reviewed_{name}" in records:
+            expected = pytest.approx(own.astype(float).tolist(), abs=1e-3, nan_ok=True)
+            assert records[f"reviewed_{name}"].astype(float).tolist() == expected
+    assert records.reviewed_detected[:2].tolist() == [True, False]
 
 
 def test_later_reviews_add_change_and_withdraw(out):
@@ -177,6 +188,13 @@ def test_the_kept_decisions_of_the_first_release_go_on(reader, out):
     expect(own.words).to_have_text(["rejected ✎", "✎", "accepted"])
     twaxr.review(out, own.decide("a").save(out.parent / "later.csv"))
     assert decisions(out) == ["accept", "undecided", "accept"]
+
+
+def test_a_report_of_the_first_release_is_made_anew(out):
+    page = (out / "report.html").read_text("utf-8")
+    (out / "report.html").write_text(page.replace('id="log"', 'id="decisions"'), "utf-8")
+    review(out, f"{HEADING}{FIRST},reject,why\n")
+    assert 'id="log">[{"record":"001"' in (out / "report.html").read_text("utf-8")
 
 
 def test_decisions_never_pass_to_another_recording_of_the_same_name(out, tmp_path, caplog):

@@ -102,9 +102,16 @@ def _of_method(result: xr.Dataset, decisions: Decisions | None) -> dict[str, pd.
     ]
     for name in _cells(Outcome(())):
         episodes[name] = [own[name] or None for own in cells]
-    standing = without_rejected(result, decisions)
+    # The other records' figures stay as they are, and need not be made twice.
+    rejected = set(episodes["record"][episodes["decision"] == REJECT])
+    changed = result.isel(record=[str(name) in rejected for name in result["record"].values])
+    standing = without_rejected(changed, decisions) if rejected else None
     for name, (table, columns) in _AFTER_REVIEW.items():
-        tables[name] = tables[name].join(table(standing)[columns].add_prefix("reviewed_"))
+        after = tables[name][columns].copy()
+        if standing is not None:
+            rows = after.index[tables[name]["record"].astype(str).isin(rejected)]
+            after.loc[rows] = table(standing)[columns].set_axis(rows)
+        tables[name] = tables[name].join(after.add_prefix("reviewed_"))
     for word, name in _COUNTS.items():
         counts = episodes["record"][episodes["decision"] == word].value_counts()
         tables["records"][name] = [counts.get(r, 0) for r in tables["records"]["record"]]

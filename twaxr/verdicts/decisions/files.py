@@ -34,7 +34,7 @@ _WORDS = {
     **{word + end: word for word in (ACCEPT, REJECT) for end in ("", "ed")},
 }
 _SETTLES = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
-_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?", re.ASCII)
+_TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:?\d\d)?)?", re.ASCII)
 
 
 def read_decisions(

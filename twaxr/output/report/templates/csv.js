@@ -32,7 +32,7 @@ function linesOf(text, separator) {
 
 // Of a point and a comma, the later is the decimal mark.
 function numberIn(cell) {
-  const digits = cell.replace(/[\s'’]/g, "").replace(/[.,](?=.*[.,])/g, "");
+  const digits = cell.normalize("NFKC").replace(/[\s'’]/g, "").replace(/[.,](?=.*[.,])/g, "");
   return /^[-+]?[\d.,]+(e[-+]?\d+)?$/i.test(digits) ? Number(digits.replace(",", ".")) : NaN;
 }
 
@@ -42,8 +42,8 @@ const asName = (text) => text.trim().replace(/\s+/g, " ").normalize();
 
 // Without a zone, it is this computer's time.
 function timeIn(cell) {
-  const [, day, time = "00:00"] = cell.match(/^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?))?$/) ?? [];
-  const date = new Date(`${day}T${time}`);
+  const [, day, time = "00:00"] = cell.match(/^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d)?))?$/) ?? [];
+  const date = new Date(`${day}T${time.replace(/([+-]\d\d)(\d\d)$/, "$1:$2")}`);
   return day && date >= 0 ? date.toISOString() : null;
 }
 
