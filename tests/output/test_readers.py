@@ -94,7 +94,9 @@ def test_pending_decisions_outlast_more_records_and_a_move(reader, open_page, or
     a = Reader(open_page(out.rename(tmp_path / "moved") / "report.html")).sign_in("A")
     expect(a.words).to_have_text(["", "", ""])
     a.page.get_by_role("button", name="Take them over").click()
+    a.page.reload()
     expect(a.page.locator("#episodes tbody tr", has_text="=b")).to_contain_text("rejected")
+    expect(a.page.locator("#offer")).to_be_hidden()
 
 
 def test_what_the_first_releases_page_left_in_the_browser_is_offered(reader, out):

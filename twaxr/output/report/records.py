@@ -103,11 +103,15 @@ def _own_figures(result: xr.Dataset, record: Record) -> dict[str, str]:
         if variable.dims != ("record",) or name in _COMMON or pd.isna(value := record[name]):
             continue
         if meanings := variable.attrs.get("flag_meanings"):
-            text = dict(enumerate(meanings.split())).get(value, "").replace("_", " ")
+            text = dict(enumerate(meanings.split())).get(value, "none")
+        elif variable.dtype.kind == "b":
+            text = "yes" if value else "no"
         else:
             text = f"{value:.3g}" if variable.dtype.kind == "f" else str(value)
-        label = variable.attrs.get("long_name") or name.replace("_", " ")
-        figures[label] = text + _UNITS.get(variable.attrs.get("units", ""), "")
+        if text != "none":
+            unit = _UNITS.get(variable.attrs.get("units", ""), "")
+            label = variable.attrs.get("long_name") or name
+            figures[label.replace("_", " ")] = text.replace("_", " ") + unit
     return figures
 
 

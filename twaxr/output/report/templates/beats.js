@@ -60,12 +60,12 @@ function plainFigure(look, episode, size) {
   const plain = { x, y: look.difference[look.lead], band: look.error.map((uv) => (uv === null ? null : 2 * uv)), colour: "plain", width: 1.2 };
   const estimate = episode ? [{ x, y: look.estimate.waveform[look.lead], colour: "found", width: 2.2 }] : [];
   const error = look.error[Math.round((look.peak_ms - x[0]) / look.sample_ms[1])] ?? null;
-  const least = error !== null && `The band of ${look.n_usable} beats leaves zero reliably only above ${fixed(ERRORS_TO_SHOW * error, error < 3 ? 1 : 0)} µV`;
+  const least = `These ${look.n_usable} beats show alternans reliably above ${fixed(ERRORS_TO_SHOW * error, error < 3 ? 1 : 0)} µV`;
   const caption = [
-    !least ? "Too few beats are usable for a band."
-      : !episode ? `${least}. Somewhere in the beat, chance alone may lift it too.`
-      : (episode.amplitude_low_uv ?? episode.amplitude_uv) < ERRORS_TO_SHOW * error ? `${least}, so a band that holds zero does not refute this episode.`
-      : `${least}, so it should do so here.`,
+    error === null ? "Too few beats are usable for a band."
+      : !episode ? `${least}. Chance alone may lift the band off zero somewhere.`
+      : (episode.amplitude_low_uv ?? episode.amplitude_uv) < ERRORS_TO_SHOW * error ? `${least}. This may be less, so a band that holds zero does not refute it.`
+      : `${least}, so the band should leave zero.`,
     "Plain means also keep any noise or breathing that alternates.",
     look.reverses && "The phase reverses among these beats, so they partly cancel.",
   ];
@@ -99,7 +99,7 @@ function spectrumFigure(look, size) {
   const top = extent(look.spectrum.filter((_, i) => cycles[i] >= 0.1))[1];
   const power = { x: cycles, y: look.spectrum.map((value) => (value === null ? null : Math.min(value, 1.08 * top))), colour: "plain" };
   const picture = chart({ lines: [power], xRange: [0, 0.505], yRange: [0, top], xLabel: "Frequency (cycles per beat)", yLabel: "Power (µV²)", ...size });
-  return figure("Beat spectrum", {}, picture, `The ST-T along ${look.spectrum_beats} beats. Alternans that is larger than the noise is a peak at 0.5; breathing lies lower.`);
+  return figure("Beat spectrum", {}, picture, `The ST-T along ${look.spectrum_beats} beats. Alternans that is larger than the noise is a peak at 0.5. Breathing lies lower, and slow drift is cut off at the top.`);
 }
 
 // The method's estimates, or without an episode the plain differences.

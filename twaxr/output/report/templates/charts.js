@@ -40,7 +40,7 @@ function stroke(line, toX, toY) {
 // A span has a start, an end, a colour and a title, and may have an `opacity` and a `link`.
 // A bar is an estimate y at x, with its interval from `low` to `high`.
 function chart({ lines, spans = [], bars = [], xLabel, yLabel, rightLabel, xRange, yRange, width, height }) {
-  const box = { left: yLabel ? 54 : 8, right: width - (rightLabel ? 48 : 12), top: 8, bottom: height - (xLabel ? 34 : 8) };
+  const box = { left: yLabel ? 62 : 8, right: width - (rightLabel ? 48 : 18), top: 8, bottom: height - (xLabel ? 34 : 8) };
   const edges = (line, sign) => line.y.map((y, i) => (y === null ? null : y + sign * (line.band?.[i] ?? 0)));
   const reached = lines.filter((line) => !line.right).flatMap((line) => [...edges(line, 1), ...edges(line, -1)]);
   xRange ??= extent(lines.flatMap((line) => line.x));

@@ -30,7 +30,7 @@ function merge(lines, source) {
     items.length < changes.length && `${changes.length - items.length} by other readers stay hidden while you read blind.`,
     placed.length < lines.length && `Left out, for want of an episode in this report: ${count(lines.length - placed.length, "line")}.`,
   ];
-  fill(byId("loaded"), html("p", {}, joined(words)), html("ul", {}, items.slice(0, 1000)));
+  fill(byId("loaded"), html("p", {}, joined(words)), html("ul", {}, items));
   refresh();
 }
 
@@ -45,6 +45,7 @@ async function load(file) {
 }
 
 function showOffer() {
+  for (const [key, line] of offered) if (!asEntered(episodeFor(line), line)) offered.delete(key);
   byId("offer").hidden = !offered.size;
   byId("offer").firstChild.textContent = `This browser holds ${count(offered.size, "decision")} from another copy or an earlier run of this report, on recordings that look like these.`;
 }
@@ -54,6 +55,5 @@ byId("load").onclick = () => byId("file").click();
 byId("file").onchange = (event) => load(event.target.files[0]).then(() => (event.target.value = ""));
 byId("offer").lastChild.onclick = () => {
   merge([...offered.values()], "Taking them over");
-  offered.clear();
   showOffer();
 };

@@ -25,7 +25,7 @@ function episodesTable(record) {
 function sheetFigures(look, episode, where) {
   const size = { width: Math.floor((SHEET.width - 24) / 2), height: 120 };
   return html("div", { class: "figures" },
-    stripFigure(look, { width: SHEET.width, height: 30 * PX_PER_MM, square_px: 5 * PX_PER_MM, least_uv: 500 }), // 25 mm/s, 10 mm/mV
+    stripFigure(look, { width: SHEET.width, height: 35 * PX_PER_MM, square_px: 5 * PX_PER_MM, least_uv: 500 }), // 25 mm/s, 10 mm/mV
     episode ? estimateFigure(look, episode, size) : meansFigure(look, where, size),
     plainFigure(look, episode, size));
 }

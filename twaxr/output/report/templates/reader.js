@@ -7,7 +7,8 @@ let me = { reader: "", role: "blind", settles: "" };
 
 const isMine = (line) => author(line) === author(me);
 const isSeen = (line) => me.role !== "blind" || isMine(line);
-const seen = (episode) => outcomeOf(episode.lines.filter(isSeen));
+const UNREAD = outcomeOf([]);
+const seen = (episode) => (episode.lines.length ? outcomeOf(episode.lines.filter(isSeen)) : UNREAD);
 const mine = (episode) => (me.reader ? latestBy(episode, me) : NOTHING);
 const isDispute = (episode) => seen(episode).decision === "disputed" || !!seen(episode).settlement;
 

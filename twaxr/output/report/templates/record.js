@@ -1,9 +1,8 @@
 // One record and its episodes in words, and its course. The screen and the printed sheet share these.
 
-const VERDICTS = { error: "not read", none: "no alternans" };
 const NEAR = 0.5; // of a gate's limit
 
-const badge = (verdict) => html("span", { class: `verdict ${verdict}` }, VERDICTS[verdict] ?? verdict);
+const badge = (verdict) => html("span", { class: `verdict ${verdict}` }, verdict === "none" ? "no alternans" : verdict);
 
 // A method's verdict as it stands, and what that rests on.
 function verdictOn(record, method) {

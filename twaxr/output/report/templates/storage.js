@@ -43,7 +43,7 @@ function recallEarlier() {
     const line = { ...own, reader: UNNAMED, decided_at: "", settles: "", recording: "" };
     const episode = episodeFor(line);
     const before = episode && latestBy(episode, line);
-    if (episode && own.replaces === JSON.stringify([before.decision, before.note]) && !saysSame(line, before)) offered.set(n, line);
+    if (episode && own.replaces === JSON.stringify([before.decision, before.note])) offered.set(n, line);
   }
 }
 

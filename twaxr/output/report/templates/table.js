@@ -13,7 +13,7 @@ const KINDS = {
   Alternans: having("alternans"),
   "No alternans": having("none"),
   Inconclusive: having("inconclusive"),
-  "Not read": having("error"),
+  "With an error": having("error"),
   "Rejected on review": having("rejected"),
   Disputed: (record) => record.episodes.some((episode) => seen(episode).decision === "disputed"),
 };
