@@ -17,7 +17,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from twaxr.io.text.cells import clock_seconds, encoding_of
+from twaxr.io.text.cells import encoding_of
 from twaxr.io.unread import START_BYTES, why_unread
 from twaxr.model.errors import UsageError
 from twaxr.model.schema import Array
@@ -61,14 +61,6 @@ class Row:
     def text(self, column: str) -> str:
         """Without the apostrophe that kept it from being run."""
         return unguarded(self.cells.get(column, ""))
-
-    def seconds(self, column: str) -> float:
-        """From a number, or from `h:mm:ss`."""
-        cell = self.cells[column].strip()
-        seconds = clock_seconds(cell) if re.fullmatch(r"[\d:.,]+:[\d.,]+", cell) else _number(cell)
-        if not np.isfinite(seconds):
-            raise self.fault(f"{column} must be seconds; it is {cell[:40]!r}.")
-        return seconds
 
 
 @dataclass(frozen=True)
@@ -167,11 +159,6 @@ class Names:
             return alike[0]
         cause = f"may be {' or '.join(alike)}" if alike else "is not among the records"
         raise row.fault(f"the record {cell[:80]!r} {cause}; write it as `twaxr info` lists it.")
-
-
-def read_sheet(path: Path, needed: Columns) -> list[Row]:
-    """The rows that are not empty. Each `needed` column has its name, or one of these others."""
-    return list(load_sheet(path, needed))
 
 
 def load_sheet(source: SheetLike, needed: Columns, what: str = "The table") -> Sheet:
