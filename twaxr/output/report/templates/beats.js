@@ -64,7 +64,7 @@ function plainFigure(look, episode, size) {
   const caption = [
     error === null ? "Too few beats are usable for a band."
       : !episode ? `${least}. Chance alone may lift the band off zero somewhere.`
-      : (episode.amplitude_low_uv ?? episode.amplitude_uv) < ERRORS_TO_SHOW * error ? `${least}. This may be less, so a band that holds zero does not refute it.`
+      : (episode.amplitude_low_uv ?? episode.amplitude_uv) < ERRORS_TO_SHOW * error ? `${least}. The episode may be smaller, so a band that holds zero does not refute it.`
       : `${least}, so the band should leave zero.`,
     "Plain means also keep any noise or breathing that alternates.",
     look.reverses && "The phase reverses among these beats, so they partly cancel.",
