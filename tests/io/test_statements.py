@@ -105,8 +105,9 @@ def test_netcdf_as_xarray_writes_it(tmp_path, engine):
     assert_allclose(whole(path), signal, atol=1e-2)
 
 
-def test_twaxrs_own_netcdf_is_no_recording(analysed):
-    assert not is_recording(analysed / "results.nc")
+def test_twaxrs_own_netcdf_is_no_recording(analysed, store, tmp_path):
+    store.sel(record="long").twa.gls().twa.save(tmp_path / "mine.nc")
+    assert not any(map(is_recording, [analysed / "results.nc", tmp_path / "mine.nc"]))
 
 
 @pytest.mark.parametrize("write", [mat_5, mat_73, as_json])

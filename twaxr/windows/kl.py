@@ -12,6 +12,7 @@ from dask.base import tokenize
 from twaxr.model.dataset import standardise
 from twaxr.model.errors import UsageError, require_count
 from twaxr.model.schema import SAMPLE_MS, Array, Variable, coordinates
+from twaxr.runtime.locks import NETCDF_LOCK
 
 Basis = xr.DataArray | str | os.PathLike[str] | None
 
@@ -129,7 +130,8 @@ def _leading(moments: Array, n_components: int) -> Array:
 
 def _load(path: str | os.PathLike[str]) -> xr.DataArray:
     try:
-        return xr.load_dataarray(Path(path).expanduser(), engine="netcdf4")
+        with NETCDF_LOCK:
+            return xr.load_dataarray(Path(path).expanduser(), engine="netcdf4")
     except (OSError, ValueError) as error:
         raise UsageError(
             f"basis {path} cannot be read ({error}); write one with kl_basis(ds).to_netcdf(path)."
