@@ -28,7 +28,7 @@ def tasks_for(works, n_workers):
 def test_each_record_is_in_one_task_or_in_all_of_its_parts(works, n_workers):
     shares = Counter()
     for task in tasks_for(works, n_workers):
-        assert len(task.orders) <= 17
+        assert len(task.orders) <= 16
         shares.update({order.record: 1 / task.parts.count for order in task.orders})
     assert shares == pytest.approx(dict.fromkeys(range(len(works)), 1))
 

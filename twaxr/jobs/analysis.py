@@ -1,38 +1,27 @@
 """The whole job: sources in, a store and result files out."""
 
+from __future__ import annotations
+
+import os
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import accumulate
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
-import xarray as xr
-
-from twaxr.ingestion.aligned import as_beats
-from twaxr.ingestion.datasets import store_dataset
-from twaxr.ingestion.filling import fill_store
-from twaxr.ingestion.record_job import Settings
-from twaxr.ingestion.study import Study
-from twaxr.io.clinical import Table, column_names, names_in, why_no_column
-from twaxr.io.recording import Request
-from twaxr.io.sheets import SheetLike
-from twaxr.io.sources import PathLike, Sources, as_paths, find_records
-from twaxr.jobs.inputs import keep_for_store, require_leads, require_other_names
-from twaxr.jobs.judging import Wishes, judge_store
-from twaxr.methods.identity import settings_in_words
-from twaxr.methods.parameters import Choice, Configured, Parameters, checked_methods
-from twaxr.model.dataset import require_beats
+from twaxr.io.folders import walk
 from twaxr.model.errors import UsageError
-from twaxr.output.files import RESULT_FILES, STORE_NAME, check_output
-from twaxr.output.kept import kept_decisions
-from twaxr.output.ledger import Ledger
-from twaxr.runtime.workers import running
-from twaxr.store.kept import kept_table
-from twaxr.store.layout import is_store
-from twaxr.store.location import Location, is_url
-from twaxr.store.lock import locked
-from twaxr.store.reach import require_on_workers
-from twaxr.store.read import open_all_records
+from twaxr.runtime.workers import pool_for, running
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from twaxr.io.sheets import SheetLike
+    from twaxr.io.sources import PathLike, Sources
+    from twaxr.methods.parameters import Choice, Parameters
+
+_LARGE_BYTES = 25_000_000  # about seven hours of two leads at 250 Hz
 
 
 def analyze(
@@ -51,8 +40,8 @@ def analyze(
     fs: float | None = None,
     units: str | None = None,
     species: str | None = None,
-    table: "SheetLike | None" = None,
-    corrections: "SheetLike | None" = None,
+    table: SheetLike | None = None,
+    corrections: SheetLike | None = None,
     clock: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -117,94 +106,37 @@ def analyze(
     """
     named = {"window": window, "step": step, "alpha": alpha}
     given: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
-    given |= parameters or {}
-    methods = checked_methods(method, config, given)
-    request = Request.checked(leads, fs, units, species)
-    settings, out = Settings.checked(request, annotator, baseline, clock), _output_folder(out)
-    study = Study.loaded(table, corrections)
-    for_ingest = bool(annotator or baseline or fs or units or species)
-    in_words = settings_in_words(methods) | {"choice of leads": ", ".join(request.leads) or "all"}
-    check_output(out, may_replace=overwrite or bool(Ledger.of(out).records))
     with running(workers, scheduler, progress):
-        beats = given_store = entries = None
-        if hasattr(sources, "dims"):
-            beats = _checked_beats(sources, methods, settings, for_ingest)
-            names = np.ravel(beats["record"]).astype(str).tolist()
-        elif given_store := _store_among(paths := as_paths(cast(Sources, sources)), for_ingest):
-            names = open_all_records(given_store)["record"].values.tolist()
-        else:
-            names = list(files := find_records(paths, progress, settings.annotator, study.files))
-            in_words |= _reading_in_words(settings, species)
-        store = given_store or Location.of(out) / STORE_NAME
-        kept = kept_table(store) if not given_store and is_store(store) else {}
-        require_other_names(_clinical_columns(study, kept, beats), methods)
-        with locked(folder := Location.of(out)):
-            kept_decisions(out)  # a fault in them must show before anything is replaced
-            held = Ledger.of(out)
-            if not overwrite:
-                held.require_same_study(in_words, names)
-            results = [*(out / name for name in RESULT_FILES[::-1]), held.root_file, held.file]
-            if beats is not None:
-                store_dataset(beats, store, study, overwrite, results)
-            elif given_store:
-                require_on_workers([store])
-                keep_for_store(study, store, out, request.leads, clock)
-            else:
-                # With the same settings as before, a recording that differs has itself changed.
-                renew = in_words.items() <= held.settings.items()
-                entries = fill_store(
-                    files, store, settings, overwrite, progress, results, study, folder, renew
-                )
-            wishes = Wishes(out, methods, request, in_words, overwrite, netcdf, report, progress)
-            return judge_store(store, entries, wishes)
+        pool_for(is_small=not _look_large(sources))  # workers start up while this process does
+        from twaxr.jobs.study import run_study
 
-
-def _reading_in_words(settings: Settings, species: str | None) -> dict[str, str]:
-    own = {
-        "annotator": settings.annotator,
-        "baseline": settings.baseline,
-        "species": species or "human",
-    }
-    own_of_files = {"rate": settings.request.fs, "unit": settings.request.units}
-    return {name: str(value or "not given") for name, value in (own | own_of_files).items()}
-
-
-def _checked_beats(
-    given: Any, methods: dict[str, Configured], settings: Settings, for_ingest: bool
-) -> xr.Dataset:
-    require_beats(ds := as_beats(given))
-    if for_ingest or (settings.clock and "clock_start" not in ds):
-        raise UsageError(
-            "A Dataset has its beats already; give annotator, baseline, fs, units, species and "
-            "clock to twaxr.read or twaxr.ingest."
+        return run_study(
+            sources,
+            out,
+            method=method,
+            parameters=given | dict(parameters or {}),
+            config=config,
+            annotator=annotator,
+            baseline=baseline,
+            leads=leads,
+            fs=fs,
+            units=units,
+            species=species,
+            table=table,
+            corrections=corrections,
+            clock=clock,
+            netcdf=netcdf,
+            report=report,
+            overwrite=overwrite,
+            progress=progress,
         )
-    require_leads(ds, settings.request.leads)
-    for method in methods.values():  # which may need a part of the beat that was not given
-        method(ds.isel(record=slice(1)) if "record" in ds.dims else ds)
-    return ds
 
 
-def _clinical_columns(study: Study, kept: Table, beats: xr.Dataset | None) -> list[str]:
-    """Those that the results will have: given now or kept from before, and a Dataset's own."""
-    labels = () if beats is None else (str(n) for n in beats.coords if n not in beats.dims)
-    own = [name for name in labels if not why_no_column(name)]
-    return own + (names_in(kept) if study.table is None else column_names(study.table))
-
-
-def _output_folder(out: PathLike) -> Path:
-    if is_url(out):
-        raise UsageError(
-            f"Results go into a local folder, not to {out}; for a store at a URL, run "
-            "`twaxr ingest SOURCE -o URL`, and then `twaxr analyze URL -o DIR`."
-        )
-    return Path(out).expanduser()
-
-
-def _store_among(sources: list[PathLike], for_ingest: bool) -> Location | None:
-    stores = [s for s in sources if is_url(s) or (Location.of(s) / "zarr.json").exists()]
-    if stores and (len(sources) > 1 or for_ingest):
-        raise UsageError(
-            "A store must be the only source, and has its beats and baseline already; "
-            "use `twaxr ingest` to add records or to build it differently."
-        )
-    return Location.of(stores[0]) if stores else None
+def _look_large(sources: object) -> bool:
+    """At a glance, by the files in their folders. Workers can start later too."""
+    listed = sources if isinstance(sources, list | tuple) else [sources]
+    folders = (Path(own) for own in listed if isinstance(own, str | os.PathLike))
+    with suppress(OSError, ValueError, UsageError):
+        sizes = (file.stat().st_size for own in folders if own.is_dir() for file in walk(own))
+        return any(total > _LARGE_BYTES for total in accumulate(sizes))
+    return False

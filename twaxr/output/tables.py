@@ -1,5 +1,6 @@
 """The CSV files of an analysis, with the readers' decisions beside the automatic figures."""
 
+from math import isnan
 from pathlib import Path
 from typing import Any
 
@@ -145,12 +146,16 @@ def _rounded(table: pd.DataFrame) -> pd.DataFrame:
 
     Those of a clinical table stay as they were given.
     """
-    numbers = table.select_dtypes(["float32", "float64"]).astype(float)
-    given = numbers[numbers.columns.intersection(table.attrs.get(CLINICAL, []))].map(as_text)
-    numbers = numbers.round({name: 6 if name.endswith("burden") else 3 for name in numbers.columns})
-    if "p_value" in table:
-        numbers["p_value"] = table["p_value"].map("{:.5g}".format, na_action="ignore")
-    return _with(table, dict(numbers.items()) | dict(given.items()))
+    columns: dict[Any, Any] = {}
+    for name in (name for name, kind in table.dtypes.items() if kind in ("float32", "float64")):
+        values = table[name].to_numpy(float)
+        if name in table.attrs.get(CLINICAL, []):
+            columns[name] = [*map(as_text, values.tolist())]
+        elif name == "p_value":
+            columns[name] = ["" if isnan(own) else f"{own:.5g}" for own in values.tolist()]
+        else:
+            columns[name] = values.round(6 if str(name).endswith("burden") else 3)
+    return _with(table, columns)
 
 
 def _with(table: pd.DataFrame, columns: dict[Any, pd.Series]) -> pd.DataFrame:

@@ -4,7 +4,6 @@ Work is counted in beats times leads.
 """
 
 import heapq
-import math
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -33,7 +32,7 @@ DIED = (
 # also the most that a kill can cost, and about what it takes to start the workers.
 _TASK_WORK = 60_000
 _LEAST_WORK = _TASK_WORK / 16  # what a record costs, however short it is
-_PART_WORK = _TASK_WORK / 4
+_PART_WORK = _TASK_WORK / 4  # the least that is worth a task
 
 
 @dataclass(frozen=True)
@@ -135,16 +134,17 @@ def _tasks(orders: Sequence[Order[Any]], n_workers: int, folder: Place | None) -
         else:
             heapq.heapreplace(loads, loads[0] + order.cost)
             whole.append(order)
-    yield from map(_Task, _batches(whole, n_workers) if whole else ())
+    yield from map(_Task, _batches(whole, n_workers))
 
 
 def _batches(orders: list[Order[Any]], n_workers: int) -> Iterator[list[Order[Any]]]:
-    """Of equal work, and as many for each worker."""
-    total = sum(order.cost for order in orders)
-    each = total / (n_workers * max(math.ceil(total / n_workers / _TASK_WORK), 1))
-    batches: dict[int, list[Order[Any]]] = {}
-    before = 0.0
+    """They shrink towards the end, so that the workers finish together."""
+    left, batch, work = sum(order.cost for order in orders), [], 0.0
+    least = _PART_WORK if n_workers > 1 else _TASK_WORK
     for order in orders:
-        batches.setdefault(int((before + order.cost / 2) / each), []).append(order)
-        before += order.cost
-    yield from batches.values()
+        if batch and work + order.cost > min(max(left / n_workers / 2, least), _TASK_WORK):
+            yield batch
+            left, batch, work = left - work, [], 0
+        batch.append(order)
+        work += order.cost
+    yield from [batch] * bool(batch)

@@ -1,21 +1,22 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which kernels are compiled. A process that runs none does not import Numba."""
 
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
-from functools import wraps
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, wraps
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
-
-import numba
-from numba.core import event
-from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
 _CACHE_FAULTS = OSError, EOFError, UnpicklingError  # a kernel itself touches no file
+
+_unknown: list[tuple[Any, Any]] = []  # the kernels that Numba has not been told of
+_announcements: list[Path] = []
+_lock = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
@@ -27,38 +28,66 @@ def kernel(function: Function) -> Function:
     constant from another. Each NumPy function in a kernel is compiled with it, so those that a
     first run needs are plain loops, and their callers allocate.
     """
-    compiled = uncached = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # neither the package's folder nor the user's cache can be written
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    compiled: Any = None
 
     @wraps(function)
     def call(*args: Any) -> Any:
         nonlocal compiled
+        compiled = compiled or _jitted(function, cached=True)
         try:
             return compiled(*args)
         except _CACHE_FAULTS:  # a full disk or a cut file costs only the time to compile
-            faulty, compiled = compiled, uncached
+            faulty, compiled = compiled, _jitted(function, cached=False)
             with suppress(*_CACHE_FAULTS):
                 faulty.recompile()  # which empties its cache, for the next run
             return compiled(*args)
 
-    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)  # for other kernels
+    _unknown.append((call, function))
     return cast(Function, call)
 
 
-def announcing_compilation(said: Path) -> AbstractContextManager[None]:
+@contextmanager
+def announcing_compilation(said: Path) -> Iterator[None]:
     """Say on standard error why a first run is slow, unless another process has made that file."""
-    return cast(AbstractContextManager[None], event.install_listener("numba:compile", _Once(said)))
+    _announcements.append(said)
+    try:
+        yield
+    finally:
+        _announcements.remove(said)
 
 
-class _Once(event.Listener):  # type: ignore[misc]
-    def __init__(self, said: Path) -> None:
-        self._said = said
+def _jitted(function: Callable[..., Any], cached: bool) -> Any:
+    from numba import njit
+    from numba.extending import overload
 
-    def on_start(self, _: Any) -> None:
-        with suppress(OSError):
-            self._said.touch(exist_ok=False)
-            print("twaxr: compiling kernels; later runs take them from a cache.", file=sys.stderr)
+    with _lock:
+        _listen()
+        while _unknown:  # so that one kernel can call another
+            call, own = _unknown.pop()
+            overload(call, jit_options=_OPTIONS, strict=False)(_giving(own))
+    try:
+        return njit(cache=cached, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        return njit(**_OPTIONS)(function)
 
-    def on_end(self, _: Any) -> None:
-        """Numba requires this too."""
+
+def _giving(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *_: function
+
+
+@cache
+def _listen() -> None:
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            with suppress(OSError, IndexError):
+                _announcements[-1].touch(exist_ok=False)
+                print(
+                    "twaxr: compiling kernels; later runs take them from a cache.", file=sys.stderr
+                )
+
+        def on_end(self, _: Any) -> None:
+            """Numba requires this too."""
+
+    event.register("numba:compile", Announcer())

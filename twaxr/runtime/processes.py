@@ -1,9 +1,11 @@
 """Worker processes on this machine. They are spawned, and never run the caller's script again."""
 
 import atexit
+import ctypes
 import gc
 import multiprocessing
 import os
+import platform
 import shutil
 import signal
 import tempfile
@@ -11,12 +13,17 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from loky.backend import get_context
 
+from twaxr.runtime.jit import announcing_compilation
 from twaxr.runtime.pool import DiedError, Pool, Visible
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for its settings
+_LARGEST_BYTES = 32 * 2**20  # as far as it would raise them by itself
 
 _for_life = ExitStack()  # of a worker
 
@@ -61,7 +68,7 @@ class Processes(Pool):
 
     def _started(self) -> ProcessPoolExecutor:
         worker = ProcessPoolExecutor(1, self._context, _prepare, self._settings)
-        worker.submit(int)
+        worker.submit(_import, "twaxr.jobs.task")
         return worker
 
 
@@ -69,15 +76,28 @@ def _prepare(watched: Any, temporary: Path, said: Path | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the caller too, who ends us
     threading.Thread(target=_end_with, args=[watched, temporary], daemon=True).start()
     tempfile.tempdir = str(temporary)
+    _keep_freed_memory()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or each core starts a thread that spins
     gc.set_threshold(200_000)  # as the command does
     if os.name == "posix":  # nothing forks, but only then does numcodecs' lock end with the worker
         multiprocessing.set_start_method("fork", force=True)
+    atexit.register(os._exit, 0)  # taking the libraries apart would take a second
     if said:
-        from twaxr.runtime.jit import announcing_compilation  # and NumPy, after the line above
-
         _for_life.enter_context(announcing_compilation(said))
-        atexit.register(_for_life.close)
+
+
+def _keep_freed_memory() -> None:
+    """Or glibc gives each large array fresh pages, which costs a twentieth of a worker's time."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_MMAP_THRESHOLD, _LARGEST_BYTES)
+        libc.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_BYTES)
+
+
+def _import(module: str) -> None:
+    """While the caller is still finding the records."""
+    import_module(module)
+    gc.freeze()  # the libraries' million objects hold no garbage
 
 
 def _end_with(watched: Any, temporary: Path) -> None:

@@ -102,9 +102,9 @@ def encoded(chunk: Any) -> bytes:
     return bytes(_CHECKSUM.encode(_BLOSC.encode(chunk)))
 
 
-def decoded(content: bytes) -> bytes:
+def decoded(content: bytes) -> Any:
     """The values in a chunk's file."""
-    return bytes(_BLOSC.decode(_CHECKSUM.decode(content)))
+    return _BLOSC.decode(_CHECKSUM.decode(content))
 
 
 def write_chunk(

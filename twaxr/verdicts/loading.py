@@ -32,6 +32,7 @@ _OPTIONAL = {  # some methods, and the results of some versions, lack these
     *OF_LEVEL,
     *RECORD_LEVEL.values(),
 } - {"episode", "episode_peak"}
+_ORDER = "record", "window", "lead"
 _K_SCORES = "lead_k_score", "vector_k_score"
 _NEEDED = [name for name in (*WINDOW_VARIABLES, *RECORD_VARIABLES) if name not in _OPTIONAL]
 
@@ -73,7 +74,9 @@ def loaded(result: xr.Dataset) -> xr.Dataset:
         result = result.drop_vars("lead").assign(expanded)
     if "record" not in result.dims:
         result = result.expand_dims("record")
-    result = _unmasked(result.transpose("record", "window", "lead"))
+    if any(own.dims != _ORDER[: own.ndim] for own in variables_of(result).values()):
+        result = result.transpose(*_ORDER)
+    result = _unmasked(result)
     largest = np.fmax.reduce(result["lead_amplitude"].values, axis=2, initial=np.nan)
     if not np.array_equal(largest, result["amplitude"], equal_nan=True):
         raise UsageError(f"This result lacks leads that its amplitudes come from. {_WHOLE}")
@@ -99,17 +102,15 @@ def _lead_of_figures(result: xr.Dataset) -> xr.Variable:
 
 def _unmasked(result: xr.Dataset) -> xr.Dataset:
     """With the integers and flags that `concat` and `where` made floats, and padding for NaN."""
-    if result["n_beats"].isnull().any():
-        result = result.isel(record=result["n_beats"].notnull().values)
-    if result.variables["status"].dtype.kind == "f":  # it may have the windows of another step
-        result = result.isel(window=result["status"].notnull().any("record").values)
     declared = WINDOW_VARIABLES | RECORD_VARIABLES
+    kinds = {name: own.dtype.kind for name, own in variables_of(result).items() if name in declared}
+    if not (masked := [n for n, kind in kinds.items() if kind != np.dtype(declared[n].dtype).kind]):
+        return result
+    result = result.isel(record=result["n_beats"].notnull().values)
+    if "status" in masked:  # it may have the windows of another step
+        result = result.isel(window=result["status"].notnull().any("record").values)
     return result.assign(
-        {
-            name: array.fillna(declared[name].fill).astype(declared[name].dtype)
-            for name, array in variables_of(result).items()
-            if name in declared and array.dtype.kind != np.dtype(declared[name].dtype).kind
-        }
+        {n: result.variables[n].fillna(declared[n].fill).astype(declared[n].dtype) for n in masked}
     )
 
 
@@ -121,7 +122,7 @@ def each_record(result: xr.Dataset) -> Iterator[Record]:
         raise UsageError(f"This result lacks windows that its verdicts rest on. {_WHOLE}")
     variables = {name: v for name, v in variables_of(result).items() if "record" in v.dims}
     variables["record"] = result["record"].variable
-    values = {name: v.transpose("record", ...).values for name, v in variables.items()}
+    values = {name: v.values for name, v in variables.items()}
     leads, windows = result["lead"].values, result["window"].values
     for index in range(result.sizes["record"]):
         real = slice(first_real(values["status"][index]), None)
