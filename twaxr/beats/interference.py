@@ -136,12 +136,13 @@ def _steady_line_hz(diastole: _Diastole, rest: Array) -> float:
     first, n_bands = int(lowest_hz / step_hz), int((_BAND_HZ[1] - lowest_hz) / step_hz / width)
     if n_bands < 1:
         return 0
-    spectrum = np.abs(np.fft.rfft(spread)) ** 2
+    lines = np.fft.rfft(spread)
+    spectrum = lines.real**2 + lines.imag**2
     power = spectrum[:, first : first + n_bands * width].reshape(len(rest), n_bands, width)
-    lines = power * (power > _LINE_POWER * np.sort(power)[..., width // 2, None])
-    if not lines.any():
+    sharp = power * (power > _LINE_POWER * np.sort(power)[..., width // 2, None])
+    if not sharp.any():
         return 0
-    lead, at = np.divmod(lines.argmax(), n_bands * width)
+    lead, at = np.divmod(sharp.argmax(), n_bands * width)
     if _is_side_band(spectrum[lead], first + at, first, step_hz, diastole.heart_rate_hz):
         return 0
     fine_hz = (first + at + np.linspace(-0.5, 0.5, 5)) * step_hz

@@ -15,24 +15,30 @@ def without_spikes(signal: Array, fs: float) -> Array:
     width = int(_WIDEST_S * fs + 0.4)
     if width < 2:  # at such a rate a narrow R wave is a single sample too
         return signal
-    if not any(
-        (np.abs(step := lead[1:] - lead[:-1], out=step) > _LEAST_STEP_UV).any() for lead in signal
-    ):
-        return signal
-    return _bridged(np.array(signal, np.float32, order="C"), width, _LEAST_STEP_UV, _QUIET)
+    steps = signal[:, 1:] - signal[:, :-1]
+    steep = np.flatnonzero(np.abs(steps, out=steps) > _LEAST_STEP_UV)
+    if len(steep):
+        signal, (leads, before) = (
+            np.array(signal, np.float32, order="C"),
+            divmod(steep, steps.shape[1]),
+        )
+        _bridge(signal, leads, before + 1, width, _LEAST_STEP_UV, _QUIET)
+    return signal
 
 
 @kernel
-def _bridged(signal: Array, width: int, least_step: float, quiet: float) -> Array:
-    for x in signal:
-        for at in range(2 * width + 1, len(x) - width - 1):
-            if abs(x[at] - x[at - 1]) > least_step:
-                first, stop, height, unrest = at - 2, at + width, 0.0, 0.0
-                for i in range(at, stop):
-                    height = max(height, abs(x[i] - x[first]))
-                for i in range(first - width, first):
-                    unrest = max(unrest, abs(x[i] - x[first]))
-                if max(unrest, abs(x[stop] - x[first])) < quiet * height:
-                    for i in range(first + 1, stop):
-                        x[i] = x[first] + (x[stop] - x[first]) * (i - first) / (stop - first)
-    return signal
+def _bridge(
+    signal: Array, leads: Array, places: Array, width: int, least_step: float, quiet: float
+) -> None:
+    """Those of the steep steps into these `places` that are spikes, and are not yet bridged."""
+    for number in range(len(places)):
+        x, at = signal[leads[number]], places[number]
+        if 2 * width < at < len(x) - width - 1 and abs(x[at] - x[at - 1]) > least_step:
+            first, stop, height, unrest = at - 2, at + width, 0.0, 0.0
+            for i in range(at, stop):
+                height = max(height, abs(x[i] - x[first]))
+            for i in range(first - width, first):
+                unrest = max(unrest, abs(x[i] - x[first]))
+            if max(unrest, abs(x[stop] - x[first])) < quiet * height:
+                for i in range(first + 1, stop):
+                    x[i] = x[first] + (x[stop] - x[first]) * (i - first) / (stop - first)

@@ -96,8 +96,10 @@ def _keep_freed_memory() -> None:
 
 def _import(module: str) -> None:
     """While the caller is still finding the records."""
+    gc.disable()  # the libraries' million objects hold no garbage
     import_module(module)
-    gc.freeze()  # the libraries' million objects hold no garbage
+    gc.freeze()
+    gc.enable()
 
 
 def _end_with(watched: Any, temporary: Path) -> None:

@@ -5,6 +5,7 @@ the clock, so they slide through the beat, and the shape of their alternation ke
 """
 
 import numpy as np
+from scipy.linalg.lapack import dsyevr
 
 from twaxr.methods.gls.noise import Whitened
 from twaxr.methods.gls.stretches import Stretches
@@ -45,13 +46,21 @@ def off_shape_noise(stretches: Stretches, white: Whitened) -> Array:
     total *= np.sqrt(np.minimum(most / energy, 1))[..., None]
     # Uneven weights would bend one shape into several, so the strongest is fitted with them.
     scaled = total / np.sqrt(weight)
-    strongest = np.linalg.eigh(scaled[0] @ scaled[0].mT)[1][..., -1:]
+    strongest = np.array([_largest(own, True)[1] for own in scaled[0] @ scaled[0].mT])
     sizes = strongest / np.sqrt(weight.mean(axis=3))[..., None]
     for _ in range(2):
         shape = sizes[:1].mT @ total[:1] / (sizes[:1].mT ** 2 @ weight + 1e-30)
         sizes = total @ shape.mT / (weight @ shape.mT**2 + 1e-30)
     rest = scaled - sizes * shape * np.sqrt(weight)
-    power, at_reference = np.linalg.eigvalsh(rest @ rest.mT)[:, stretches.of_window, -1]
+    powers = np.array([[_largest(own, False)[0] for own in each] for each in rest @ rest.mT])
+    power, at_reference = powers[:, stretches.of_window]
     return np.asarray(
         1 + np.maximum(power - _OVER_REFERENCE * at_reference, 0) / min(n_blocks, _BUSY_BLOCKS)
     )
+
+
+def _largest(symmetric: Array, with_vector: bool) -> tuple[float, Array]:
+    """The largest eigenvalue, and its vector as a column. All of them take three times as long."""
+    size = len(symmetric)
+    values, vectors, *_ = dsyevr(symmetric.T, with_vector, "I", il=size, iu=size)
+    return values[0], vectors[:, :1]

@@ -116,17 +116,21 @@ def _add_products(
 ) -> None:
     """Sum the products of pairs, and their weights: for each beat, and for each `part` and lag."""
     for k in range(len(weight)):
-        linked = 1.0 if weight[k] else 0.0
+        linked, of_part = 1.0 if weight[k] else 0.0, by_lag[part[k]]
+        of_beat = of_beat_size = 0.0
         for lag in range(1, min(len(lag_weights), k + 1)):
             linked *= kept[k - lag + 1]
             if not linked:
                 break
-            product = np.float32(0)
+            product, later, earlier = np.float32(0), weighted[k], weighted[k - lag]
             for i in range(weighted.shape[1]):
-                product += weighted[k, i] * weighted[k - lag, i]
+                product += later[i] * earlier[i]
             factor = linked * lag_weights[lag]
             own, size = factor * product, factor * weight[k] * weight[k - lag]
-            for row, value in enumerate((own, size)):
-                by_beat[row, k] += value
-                by_beat[row, k - lag] += value
-                by_lag[part[k], row, lag] += 2 * value
+            of_beat, of_beat_size = of_beat + own, of_beat_size + size
+            by_beat[0, k - lag] += own
+            by_beat[1, k - lag] += size
+            of_part[0, lag] += 2 * own
+            of_part[1, lag] += 2 * size
+        by_beat[0, k] += of_beat
+        by_beat[1, k] += of_beat_size
