@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import twaxr
-from tests.runtime.jobs import dying_of, where
-from twaxr.runtime import handout
+from tests.runtime.jobs import doubled, dying_of, where
+from twaxr.runtime import handout, processes
 from twaxr.runtime.handout import Order, do_all
 from twaxr.runtime.parts import PartDone, Parts
 from twaxr.runtime.workers import running
@@ -51,10 +51,18 @@ def test_a_small_job_starts_no_process():
         assert dict(do_all(where, [Order("a", 1000)])) == {"a": os.getpid()}
 
 
-def test_a_record_kills_no_more_than_two_workers(tmp_path):
+@pytest.mark.parametrize("has_server", sorted({False, processes._HAS_SERVER}))
+def test_a_record_kills_no_more_than_two_workers(tmp_path, monkeypatch, has_server):
+    monkeypatch.setattr(processes, "_HAS_SERVER", has_server)
     with running(2, None, announce=False):
         found = dict(do_all(partial(dying_of, 1, tmp_path), [Order(n) for n in range(4)]))
     assert (found, len(list(tmp_path.iterdir()))) == ({0: 0, 1: None, 2: 4, 3: 6}, 2)
+
+
+def test_a_workers_error_comes_with_its_traceback():
+    with running(2, None, announce=False), pytest.raises(TypeError) as caught:
+        list(do_all(doubled, [Order(None)]))
+    assert "in doubled" in str(caught.value.__cause__)
 
 
 def test_a_wrong_parameter_shows_before_anything_is_written(database, tmp_path):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import pickle
 import sys
 import uuid
@@ -97,6 +98,8 @@ def _guard() -> Callable[..., Any]:
                 return worker, f"has twaxr {found}", None
         except (ImportError, AttributeError):
             return worker, "has no twaxr", None
+        if "MALLOC_TRIM_THRESHOLD_" in os.environ:  # as a nanny sets it
+            resolve_name("twaxr.runtime.memory:keep_freed_memory")()
         task, needs = pickle.loads(pickled)
         if missing := [place for place in needs if not place.exists()]:
             return worker, f"cannot see {missing[0]}", None

@@ -32,7 +32,7 @@ DIED = (
 # also the most that a kill can cost, and about what it takes to start the workers.
 _TASK_WORK = 60_000
 _LEAST_WORK = _TASK_WORK / 16  # what a record costs, however short it is
-_PART_WORK = _TASK_WORK / 4  # the least that is worth a task
+_PART_WORK = _TASK_WORK / 4
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,7 @@ def _tasks(orders: Sequence[Order[Any]], n_workers: int, folder: Place | None) -
 def _batches(orders: list[Order[Any]], n_workers: int) -> Iterator[list[Order[Any]]]:
     """They shrink towards the end, so that the workers finish together."""
     left, batch, work = sum(order.cost for order in orders), [], 0.0
-    least = _PART_WORK if n_workers > 1 else _TASK_WORK
+    least = _TASK_WORK / min(n_workers, 2)
     for order in orders:
         if batch and work + order.cost > min(max(left / n_workers / 2, least), _TASK_WORK):
             yield batch

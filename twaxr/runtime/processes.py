@@ -1,110 +1,161 @@
-"""Worker processes on this machine. They are spawned, and never run the caller's script again."""
+"""Worker processes on this machine.
 
-import atexit
-import ctypes
+The caller is never forked, since one of its threads might hold a lock, and its script is never run
+again. It spawns a fresh interpreter, which imports the libraries. On Linux that is a fork server,
+of which each worker is a copy; elsewhere each worker is spawned so.
+"""
+
 import gc
 import multiprocessing
 import os
-import platform
 import shutil
 import signal
+import socket
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import ExitStack, suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
 from importlib import import_module
+from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
-from typing import Any
+from queue import SimpleQueue
+from traceback import format_exc
+from typing import Any, TypeVar
 
 from loky.backend import get_context
 
 from twaxr.runtime.jit import announcing_compilation
+from twaxr.runtime.memory import keep_freed_memory
 from twaxr.runtime.pool import DiedError, Pool, Visible
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for its settings
-_LARGEST_BYTES = 32 * 2**20  # as far as it would raise them by itself
+End = TypeVar("End", Connection, socket.socket)
 
-_for_life = ExitStack()  # of a worker
+_HAS_SERVER = sys.platform == "linux"
 
 
 class Processes(Pool):
-    """Each is an executor of its own, so that one which dies takes no other task with it.
+    """Each has a pipe of its own, so that one which dies takes no other task with it.
 
     Their temporary files go into `temporary`. With `said`, they announce any compilation.
     """
 
     def __init__(self, size: int, temporary: Path, said: Path | None) -> None:
         self.size = self.capacity = size
-        # Python's own way to spawn would import the main script, which may not be written for that.
-        self._context = get_context("loky")
-        self._watched, self._held = self._context.Pipe(duplex=False)
-        self._settings = self._watched, temporary, said
-        self._idle = [self._started() for _ in range(size)]
-        self._busy: dict[Future[Any], ProcessPoolExecutor] = {}
+        watched, self._held = Pipe(duplex=False)
+        self._worker, self._spawned = _Worker(watched, temporary, said), list[Any]()
+        self._server = self._spawn(self._worker.serve, socket.socketpair) if _HAS_SERVER else None
+        self._threads, self._starting = ThreadPoolExecutor(size), threading.Lock()
+        self._idle: SimpleQueue[Connection] = SimpleQueue()
+        for _ in range(size):
+            self._idle.put(self._started())
 
     def submit(self, task: Callable[[], Any], needs: Sequence[Visible]) -> Future[Any]:  # noqa: D102
-        worker = self._idle.pop()
-        try:
-            future = worker.submit(task)
-        except BrokenExecutor:  # it died while idle
-            future = (worker := self._started()).submit(task)
-        self._busy[future] = worker
-        return future
-
-    def result(self, future: Future[Any]) -> Any:  # noqa: D102
-        self._idle.append(self._busy.pop(future))
-        try:
-            return future.result()
-        except BrokenExecutor:
-            raise DiedError from None
+        return self._threads.submit(self._run, task)
 
     def close(self) -> None:
         """End them at once. A record that is cut short is never read as data."""
         self._held.close()
-        for worker in (*self._idle, *self._busy.values()):
-            worker.shutdown()
-        self._watched.close()
+        self._threads.shutdown()
+        for process in self._spawned:
+            process.join()
+        for end in filter(None, [self._server, self._worker.watched]):
+            end.close()
+        while not self._idle.empty():
+            self._idle.get().close()
 
-    def _started(self) -> ProcessPoolExecutor:
-        worker = ProcessPoolExecutor(1, self._context, _prepare, self._settings)
-        worker.submit(_import, "twaxr.jobs.task")
-        return worker
+    def _run(self, task: Callable[[], Any]) -> Any:
+        pipe = self._idle.get()
+        try:
+            pipe.send(task)
+            error, value = pipe.recv()
+        except (EOFError, OSError):
+            pipe = pipe if self._held.closed else self._started()
+            raise DiedError from None
+        finally:
+            self._idle.put(pipe)
+        if error:
+            raise error from RuntimeError(f"In the worker:\n{value}")
+        return value
+
+    def _started(self) -> Connection:
+        """A new worker's pipe."""
+        with self._starting:
+            if self._server:
+                ours, theirs = Pipe()
+                with theirs, suppress(OSError):  # a server may be killed too
+                    socket.send_fds(self._server, [b"?"], [theirs.fileno()])
+                    return ours
+            return self._spawn(self._worker.run, Pipe)
+
+    def _spawn(self, target: Callable[[End], None], ends: Callable[[], tuple[End, End]]) -> End:
+        ours, theirs = ends()
+        with theirs:
+            # Python's own way to spawn would import the main script.
+            process = get_context("loky").Process(target=target, args=[theirs])
+            process.start()
+        self._spawned.append(process)
+        return ours
 
 
-def _prepare(watched: Any, temporary: Path, said: Path | None) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the caller too, who ends us
-    threading.Thread(target=_end_with, args=[watched, temporary], daemon=True).start()
-    tempfile.tempdir = str(temporary)
-    _keep_freed_memory()
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or each core starts a thread that spins
-    gc.set_threshold(200_000)  # as the command does
-    if os.name == "posix":  # nothing forks, but only then does numcodecs' lock end with the worker
-        multiprocessing.set_start_method("fork", force=True)
-    atexit.register(os._exit, 0)  # taking the libraries apart would take a second
-    if said:
-        _for_life.enter_context(announcing_compilation(said))
+@dataclass(frozen=True)
+class _Worker:
+    watched: Connection  # the caller holds the other end
+    temporary: Path
+    said: Path | None
 
+    def run(self, pipe: Connection) -> None:
+        self._prepare()
+        self._work(pipe)
 
-def _keep_freed_memory() -> None:
-    """Or glibc gives each large array fresh pages, which costs a twentieth of a worker's time."""
-    if platform.libc_ver()[0] == "glibc":
-        libc = ctypes.CDLL(None)
-        libc.mallopt(_MMAP_THRESHOLD, _LARGEST_BYTES)
-        libc.mallopt(_TRIM_THRESHOLD, 2 * _LARGEST_BYTES)
+    def serve(self, requests: socket.socket) -> None:
+        """Fork a worker for each pipe that is sent. This process starts no thread."""
 
+        def work(pipe: Connection) -> None:
+            requests.close()
+            self._work(pipe)
 
-def _import(module: str) -> None:
-    """While the caller is still finding the records."""
-    gc.disable()  # the libraries' million objects hold no garbage
-    import_module(module)
-    gc.freeze()
-    gc.enable()
+        self._prepare()
+        try:
+            while self.watched not in wait([self.watched, requests]):
+                with Connection(socket.recv_fds(requests, 1, 1)[1][0]) as pipe:
+                    multiprocessing.get_context("fork").Process(target=work, args=[pipe]).start()
+        finally:
+            for worker in multiprocessing.active_children():
+                worker.kill()
+                worker.join()
+            shutil.rmtree(self.temporary, ignore_errors=True)
+            os._exit(1)
 
+    def _prepare(self) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the caller too, who ends us
+        tempfile.tempdir = str(self.temporary)
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or each core starts a thread that spins
+        keep_freed_memory()
+        if os.name == "posix":  # only then does numcodecs' lock end with a killed worker
+            multiprocessing.set_start_method("fork", force=True)
+        gc.disable()  # the libraries' million objects hold no garbage
+        for module in ("twaxr.jobs.task", "numba.extending"):
+            import_module(module)
+        gc.freeze()
+        gc.enable()
+        gc.set_threshold(200_000)  # as the command does
 
-def _end_with(watched: Any, temporary: Path) -> None:
-    """End when the caller closes its end, or dies: its lock on the store then covers us no more."""
-    with suppress(EOFError, OSError):
-        watched.recv()
-    shutil.rmtree(temporary, ignore_errors=True)
-    os._exit(1)
+    def _work(self, pipe: Connection) -> None:
+        threading.Thread(target=self._end, daemon=True).start()
+        with announcing_compilation(self.said) if self.said else nullcontext():
+            while True:
+                try:
+                    pipe.send((None, pipe.recv()()))
+                except Exception as error:
+                    with suppress(OSError):
+                        pipe.send((error, format_exc()))
+
+    def _end(self) -> None:
+        """When the caller closes its end, or dies: its lock on the store then covers us no more."""
+        with suppress(EOFError, OSError):
+            self.watched.recv()
+        shutil.rmtree(self.temporary, ignore_errors=True)
+        os._exit(1)

@@ -57,7 +57,7 @@ def pool_for(is_small: bool) -> Pool:
     job = _job.get()
     wanted = job.workers > 1 if job.workers else not is_small
     if wanted and not job.pool and not multiprocessing.current_process().daemon:
-        with suppress(OSError, ImportError):  # no semaphores, as in some sandboxes
+        with suppress(OSError):  # as in some sandboxes
             processes = Processes(job.workers or cpu_count(), job.temporary, job.said)
             job.pool = job.stack.enter_context(closing(processes))
     return job.pool or Pool()
