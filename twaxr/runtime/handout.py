@@ -139,7 +139,7 @@ def _tasks(orders: Sequence[Order[Any]], n_workers: int, folder: Place | None) -
 
 def _batches(orders: list[Order[Any]], n_workers: int) -> Iterator[list[Order[Any]]]:
     """They shrink towards the end, so that the workers finish together."""
-    left, batch, work = sum(order.cost for order in orders), [], 0.0
+    left, batch, work = sum(order.cost for order in orders), list[Order[Any]](), 0.0
     least = _TASK_WORK / min(n_workers, 2)
     for order in orders:
         if batch and work + order.cost > min(max(left / n_workers / 2, least), _TASK_WORK):
