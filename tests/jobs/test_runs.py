@@ -220,7 +220,7 @@ def test_a_long_record_in_parts_gives_what_it_gives_whole(
     pool, attempts, attempt = handout.Pool(), [], handout._attempt
     pool.size = 3
     monkeypatch.setattr(handout, "pool_for", lambda is_small: pool)
-    monkeypatch.setattr(handout, "_PART_WORK", 500)
+    monkeypatch.setattr(handout, "_SPLIT_WORK", 500)
     monkeypatch.setattr(handout, "_LEAST_WORK", 1)
     monkeypatch.setattr("twaxr.windows.sliding._RUN_LEAD_BEATS", 1)
     monkeypatch.setattr(
@@ -283,3 +283,94 @@ def test_no_unpacked_recording_stays_behind(database, tmp_path, number, workers)
         assert list(temporary.rglob("*.dat"))
         os.killpg(run.pid, number)
     assert (run.returncode, list(temporary.iterdir())) == (-number, [])
+
+
+def test_a_method_that_needs_a_lead_fails_only_where_it_lacks(tmp_path):
+    @twaxr.method(window=32, shuffles=99)
+    def in_v5(beats):
+        waveform = 2 * (beats * beats.sign).mean("beat")
+        return xr.Dataset(
+            {"waveform": waveform, "statistic": abs(waveform.sel(lead="V5")).max("sample")}
+        )
+
+    source, out = patients(tmp_path, a=50)
+    replace(PATIENT, duration_s=100, leads=("I", "II"), alternans_lead="I").write(source, "n")
+    assert list(twaxr.analyze(source, out, method=[in_v5, "gls"]).status) == [
+        "ok",
+        "error",
+        "ok",
+        "ok",
+    ]
+
+
+def test_a_broken_file_may_be_deleted(tmp_path, done):
+    source, out = patients(tmp_path, a=50, c=100, d=200)
+    (source / "b.edf").write_text("broken")
+    assert list(twaxr.analyze(source, out).status) == ["ok", "error", "ok", "ok"]
+    (source / "b.edf").unlink()
+    done()
+    assert (amplitudes(twaxr.analyze(source, out)), done()) == (about(a=50, c=100, d=200), {"d"})
+    peaks = abs(xr.open_zarr(out / "results.zarr").waveform).max(["detector", "lead", "sample"])
+    assert peaks.to_series().to_dict() == about(a=50, c=100, d=200)
+
+
+def test_a_recording_may_change_after_its_store_was_analysed_anew(tmp_path):
+    source, out = patients(tmp_path, a=50)
+    twaxr.analyze(source, out, report=False)
+    twaxr.analyze(out / "beats.zarr", out, window=32, overwrite=True, report=False)
+    patients(tmp_path, a=100)
+    assert amplitudes(twaxr.analyze(source, out, window=32, report=False)) == about(a=100)
+
+
+def test_a_users_coordinates_of_any_kind_do_no_harm(tmp_path):
+    source, out = patients(tmp_path, a=50)
+    twaxr.ingest(source, store := tmp_path / "s.zarr")
+    own = {
+        "visit": ("record", pd.to_datetime(["2020-01-02"])),
+        "ohms": (("record", "lead"), [[1, 2]]),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        xr.Dataset(coords=own).to_zarr(store, mode="a")
+    assert list(twaxr.analyze(store, out).visit) == ["2020-01-02"]
+    assert "ohms" not in xr.open_zarr(out / "results.zarr", group="gls")
+
+
+def test_a_method_in_a_local_package_reaches_workers_resumes_and_is_watched(tmp_path):
+    _, out = patients(tmp_path, a=50)
+    for package in ("pack", "lab"):
+        (tmp_path / package).mkdir()
+        (tmp_path / package / "__init__.py").touch()
+    method = METHOD.format(name="mine", gain="gain()", deed="pass")
+    (tmp_path / "pack/own.py").write_text(f"from lab.util import gain\n{method}")
+    command = [sys.executable, "-BPm", "twaxr", "analyze", "in", "-o", "out", "--no-report"]
+    for gain, options in ((2, ["--workers", "2"]), (4.0, [])):
+        (tmp_path / "lab/util.py").write_text(f"def gain():\n    return {gain}\n")
+        subprocess.run([*command, "--method", "pack.own:mine", *options], cwd=tmp_path, check=True)
+        assert amplitudes(pd.read_csv(out / "records.csv")) == about(a=25 * gain)
+
+
+def test_the_same_code_has_the_same_digest_in_every_process():
+    script = """
+import numba, twaxr
+from twaxr.methods.identity import code_digest
+from twaxr.methods.parameters import Configured
+
+class Gain:
+    def of(self):
+        return len(CHEST) * fast(1)
+
+def mine(ds):
+    return Gain().of()
+
+CHEST, fast = {"V1", "V2", "V3", "V4"}, numba.njit(lambda x: x)
+print(code_digest({"gls": Configured(twaxr.gls, alpha=mine)}))
+"""
+
+    def digest(seed, text):
+        return subprocess.check_output(
+            [sys.executable, "-c", text], env=os.environ | {"PYTHONHASHSEED": seed}
+        )
+
+    assert (
+        digest("1", script) == digest("2", script) != digest("1", script.replace("x: x", "x: -x"))
+    )

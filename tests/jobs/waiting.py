@@ -6,7 +6,7 @@ from pathlib import Path
 from twaxr.io.archives import unpacked
 
 
-def waiting(store, leads, settings, records, parts):
+def waiting(store, leads, settings, records, split):
     with unpacked(records[0].file):
         Path("unpacked").touch()
         time.sleep(120)

@@ -12,7 +12,7 @@ import twaxr
 from tests.runtime.jobs import doubled, dying_of, where
 from twaxr.runtime import handout, processes
 from twaxr.runtime.handout import Order, do_all
-from twaxr.runtime.parts import PartDone, Parts
+from twaxr.runtime.split import Split, StepsDone
 from twaxr.runtime.workers import running
 from twaxr.store.location import Location
 
@@ -25,11 +25,11 @@ def tasks_for(works, n_workers):
 
 
 @given(st.lists(st.sampled_from([0, 700, 4500, DAY, 14 * DAY]), min_size=1), st.integers(1, 50))
-def test_each_record_is_in_one_task_or_in_all_of_its_parts(works, n_workers):
+def test_each_record_is_in_one_task_or_is_split(works, n_workers):
     shares = Counter()
     for task in tasks_for(works, n_workers):
         assert len(task.orders) <= 16
-        shares.update({order.record: 1 / task.parts.count for order in task.orders})
+        shares.update({order.record: 1 / task.split.count for order in task.orders})
     assert shares == pytest.approx(dict.fromkeys(range(len(works)), 1))
 
 
@@ -37,13 +37,13 @@ def test_each_record_is_in_one_task_or_in_all_of_its_parts(works, n_workers):
     ("n_days", "n_workers", "n_divided"), [(1, 1, 0), (1, 2, 1), (2, 2, 0), (7, 2, 1), (3, 12, 3)]
 )
 def test_only_a_record_that_would_keep_the_others_waiting_is_divided(n_days, n_workers, n_divided):
-    assert sum(task.parts.own == 0 for task in tasks_for([DAY] * n_days, n_workers)) == n_divided
+    assert sum(task.split.own == 0 for task in tasks_for([DAY] * n_days, n_workers)) == n_divided
 
 
-def test_the_task_that_joins_does_what_no_part_has_done(tmp_path):
-    with pytest.raises(PartDone):
-        list(Parts(Location.of(tmp_path), 2, own=1).map(str.upper, "abcd"))
-    assert "".join(Parts(Location.of(tmp_path), 2).map(str, "abcd")) == "aBcD"
+def test_the_task_that_joins_does_what_no_other_has_done(tmp_path):
+    with pytest.raises(StepsDone):
+        list(Split(Location.of(tmp_path), 2, own=1).map(str.upper, "abcd"))
+    assert "".join(Split(Location.of(tmp_path), 2).map(str, "abcd")) == "aBcD"
 
 
 def test_a_small_job_starts_no_process():

@@ -20,7 +20,7 @@ from twaxr.beats.spikes import without_spikes
 from twaxr.io.recording import Marks, Recording
 from twaxr.model.blocks import Block, beat_index, blank_block, take_beats
 from twaxr.model.schema import BEAT_VARIABLES, RESOLUTION_UV, SAMPLE_MS, Array, BeatType, Rejection
-from twaxr.runtime.parts import Parts
+from twaxr.runtime.split import Split
 
 PIECE_S = 300  # each piece has its own dominant QRS, and its own fit of any interference
 PIECE_VALUES = 8_000_000  # shortens the pieces of recordings with many leads or a high rate
@@ -37,11 +37,11 @@ def stream_beats(
     recording: Recording,
     marks: Marks | None = None,
     baseline: str = "spline",
-    parts: Parts | None = None,
+    split: Split | None = None,
     time_scale: float = 1,
     interfered: Callable[[float], None] | None = None,
 ) -> Iterator[Block]:
-    """Yield all beats of a recording in order. Its pieces are the steps of any `parts`.
+    """Yield all beats of a recording in order. Its pieces are the steps of any `split`.
 
     The beats are cut from the signal slowed down by `time_scale`, and keep their true times.
     `interfered` is told the period in seconds of each piece's interference that was subtracted.
@@ -53,7 +53,7 @@ def stream_beats(
 
     slowed = replace(recording, fs=recording.fs / time_scale)
     marks = marks and replace(marks, time_s=marks.time_s * time_scale)
-    for block in _stream(slowed, marks, baseline, parts or Parts(), done):
+    for block in _stream(slowed, marks, baseline, split or Split(), done):
         yield block | {name: block[name] / time_scale for name in ("time", "rr")}
 
 
@@ -61,14 +61,14 @@ def _stream(
     recording: Recording,
     marks: Marks | None,
     baseline: str,
-    parts: Parts,
+    split: Split,
     done: Callable[[float], None],
 ) -> Iterator[Block]:
     piece_s = min(PIECE_S, max(PIECE_VALUES / (recording.fs * len(recording.leads)), 60))
     n_pieces = int(np.ceil(recording.duration_s / piece_s))
     last_s = np.nan
     pieces = list(pairwise(np.linspace(0, recording.duration_s, n_pieces + 1).tolist()))
-    findings = parts.map(partial(_beats_around, recording, marks, baseline), pieces)
+    findings = split.map(partial(_beats_around, recording, marks, baseline), pieces)
     for (begin_s, end_s), found in zip(pieces, findings, strict=True):
         period_s = np.nan
         if found:

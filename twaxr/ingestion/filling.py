@@ -16,7 +16,7 @@ from twaxr.io.clinical import report_unmatched
 from twaxr.model.blocks import Block
 from twaxr.model.errors import StoreError, UsageError
 from twaxr.runtime.handout import DIED, SCRATCH, Order, do_all
-from twaxr.runtime.parts import Parts
+from twaxr.runtime.split import Split
 from twaxr.store.catalogue import Catalogue, Entry, entries_of
 from twaxr.store.chunks import Slot, erase_record, write_stamp
 from twaxr.store.kept import kept_table
@@ -157,7 +157,7 @@ def _read_all(
     for slot, (name, entry) in enumerate(entries.items()):
         if file := records.get(name):
             work, packed = entry["duration"] * len(entry["leads"]) / _USUAL_RR_S, archive_of(file)
-            # Each part of a record opens it, which takes long if it is packed, or is text.
+            # Each of a record's tasks opens it, which takes long if it is packed, or is text.
             divisible = not (packed or entry["is_estimate"])
             orders.append(
                 Order(_Wanted(name, file, slot, entry), work, divisible, (packed or file, store))
@@ -183,7 +183,7 @@ def _read_some(
     store_leads: list[str],
     settings: Settings,
     records: list[_Wanted],
-    parts: Parts,
+    split: Split,
 ) -> list[Entry]:
     """Stream each record into its slot, and return what changes in its entry."""
 
@@ -193,7 +193,7 @@ def _read_some(
     found = []
     for name, file, slot, entry in records:
         write_stamp(store, Slot.of(name, slot, entry, store_leads))
-        found.append(news := stream_record(file, settings, partial(write, slot), parts))
+        found.append(news := stream_record(file, settings, partial(write, slot), split))
         if "error" in news:
             erase_record(store, slot)
         else:  # the header of a text file gives only an estimate of its rate

@@ -14,7 +14,7 @@ from twaxr.io.marks import MARKS_SUFFIXES, read_marks_table
 from twaxr.io.sources import as_text
 from twaxr.io.wfdb.marks import marks_path
 from twaxr.runtime.handout import DIED, Order, do_all
-from twaxr.runtime.parts import Parts
+from twaxr.runtime.split import Split
 from twaxr.store.catalogue import Entry, new_entry
 
 
@@ -28,7 +28,7 @@ def inspect_records(records: dict[str, Path], settings: Settings) -> dict[str, E
     }
 
 
-def _inspect_all(settings: Settings, files: list[Path], _: Parts) -> list[Entry]:
+def _inspect_all(settings: Settings, files: list[Path], _: Split) -> list[Entry]:
     return [inspect_record(file, settings) for file in files]
 
 

@@ -21,7 +21,7 @@ from twaxr.io.wfdb.marks import marks_path, read_marks
 from twaxr.model.blocks import Block
 from twaxr.model.errors import RecordError, StoreError, UsageError, require_choice, require_flag
 from twaxr.runtime.blas import single_threaded_blas
-from twaxr.runtime.parts import Parts
+from twaxr.runtime.split import Split
 from twaxr.store.catalogue import Entry
 
 
@@ -57,7 +57,7 @@ def stream_record(
     file: Path,
     settings: Settings,
     keep: Callable[[Sequence[str], Iterable[Block]], int],
-    parts: Parts | None = None,
+    split: Split | None = None,
 ) -> Entry:
     """Hand a record's leads and beats to `keep`, which counts them. Returns its entry's news."""
     try:
@@ -66,7 +66,7 @@ def stream_record(
             survey, marks = Survey(recording.leads), _marks(file, recording, settings.annotator)
             scale, remark = time_scale(recording, marks, settings.request.time_scale)
             blocks = stream_beats(
-                recording, marks, settings.baseline, parts, scale, survey.interfered
+                recording, marks, settings.baseline, split, scale, survey.interfered
             )
             n_beats = keep(recording.leads, survey.watch(blocks))
     except StoreError:

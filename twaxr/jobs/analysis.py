@@ -56,7 +56,7 @@ def analyze(
     `out`, with the decisions of any earlier `review` there. A record that cannot be read or
     analysed gets a row with the reason, and does not stop the others; the logger ``"twaxr"`` has
     its traceback at the level DEBUG. The same call again does only the records that are new,
-    changed or unfinished.
+    changed or unfinished; after a Dataset, go on with its beats.zarr as the source.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ import xarray as xr
 from twaxr.model.corrections import Correction, Corrections
 from twaxr.model.schema import BEAT_VARIABLES, SAMPLE_MS, SELECTIONS, coordinates
 from twaxr.runtime.handout import Order, do_all
-from twaxr.runtime.parts import Parts
+from twaxr.runtime.split import Split
 from twaxr.store.catalogue import Entry, entries_of, slots_of
 from twaxr.store.chunks import Slot, digest_of
 from twaxr.store.lazy import Stored
@@ -36,7 +36,7 @@ class Case:
 
     def failed(self, reason: str) -> "Case":
         """Without beats, and with that reason unless it has one."""
-        entry = self.entry | {"error": self.entry["error"] or reason, "n_beats": 0}
+        entry = self.entry | {"error": self.entry["error"] or reason, "n_beats": 0, "leads": ()}
         return replace(self, slot=replace(self.slot, n_beats=0), entry=entry)
 
 
@@ -114,7 +114,7 @@ class Source:
             .assign_attrs({SELECTIONS: self.selections})
         )
 
-    def _digests(self, slots: list[int], _: Parts) -> list[str]:
+    def _digests(self, slots: list[int], _: Split) -> list[str]:
         return [digest_of(self.store, slot) for slot in slots]
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from twaxr.ingestion.study import Study
@@ -12,6 +13,7 @@ from twaxr.io.clinical import matched, names_in, report_unmatched, why_no_column
 from twaxr.methods.parameters import Configured
 from twaxr.model.dataset import empty_record
 from twaxr.model.errors import UsageError
+from twaxr.model.schema import Array
 from twaxr.output.files import STORE_NAME
 from twaxr.store.catalogue import Catalogue, entries_of
 from twaxr.store.kept import kept_table, with_table
@@ -24,12 +26,21 @@ from twaxr.verdicts.tables import result_names
 def opened_for_study(store: Location, out: Path, methods: dict[str, Configured]) -> xr.Dataset:
     """All its records, with the columns of the table that the output folder keeps."""
     ds = open_all_records(store)
+    # Of the coordinates that a user has added, results take those over record; dates as text.
+    added = {name: own.variable for name, own in ds.coords.items() if name not in ds.dims}
+    ds = ds.drop_vars([name for name in added if added[name].dims != ("record",)])
+    dated = (name for name in added if name in ds.coords and added[name].dtype.kind in "Mm")
+    ds = ds.assign_coords({name: ("record", _as_text(added[name].values)) for name in dated})
     if table_home(store, out) != store:
         records = ds["record"].values.tolist()
         own, later = (matched(kept_table(at), records) for at in (store, Location.of(out)))
         ds = with_table(ds.drop_vars(names_in(own), errors="ignore"), own | later)
     require_other_names([str(name) for name in ds.coords if name not in ds.dims], methods)
     return ds
+
+
+def _as_text(times: Array) -> Array:
+    return np.array(pd.Index(times).astype(str).where(pd.notna(times), ""), str)
 
 
 def keep_for_store(

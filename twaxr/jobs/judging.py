@@ -130,9 +130,8 @@ def _ledger_for(source: Source, cases: list[Case], wishes: Wishes) -> tuple[Ledg
     records = [case.slot.record for case in cases]
     if held.records and held.code != code and not wishes.overwrite:
         _log.info("twaxr, a library or a method has changed, so all records are analysed again.")
-    fits = {*held.leads} <= {*source.leads} and {*held.records} <= {*records}
-    if afresh := wishes.overwrite or held.code != code or not fits:
-        held = Ledger(wishes.out)
+    if afresh := wishes.overwrite or held.code != code or not {*held.leads} <= {*source.leads}:
+        held = Ledger(wishes.out, held.settings)  # those of the folder's store still hold
     used = {lead for case in cases for lead in case.entry["leads"]}
     leads = (lead for lead in source.leads if lead in used)
     return held.extended(wishes.settings, code, records, leads), afresh
@@ -179,5 +178,6 @@ def _widest(
     leads = ds.indexes["lead"].get_indexer(pd.Index(ledger.leads))
     beats = some_records(ds, np.array([longest.number]), leads).isel(beat=slice(longest.n_beats))
     noted = with_corrections_noted(ds[["record"]].sel(record=ledger.records), corrections_of(cases))
-    beats = beats.assign(n_beats=beats["n_beats"].clip(max=0)).assign_attrs(noted.attrs)  # no tasks
+    hints = {"n_beats": 0 * beats["n_beats"], "has_lead": beats["has_lead"] | True}  # for no tasks
+    beats = beats.assign(hints).assign_attrs(noted.attrs)
     return {name: method(beats) for name, method in wishes.methods.items()}

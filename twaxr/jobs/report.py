@@ -20,7 +20,7 @@ from twaxr.output.opened import opened_results, require_results, some_results
 from twaxr.output.report.page import write_page
 from twaxr.output.report.records import Entry, entries_of
 from twaxr.runtime.handout import SCRATCH, Order, do_all
-from twaxr.runtime.parts import Parts
+from twaxr.runtime.split import Split
 from twaxr.runtime.workers import running
 from twaxr.store.location import Location
 from twaxr.store.lock import locked
@@ -129,7 +129,7 @@ def write_pictures(
         Location.of(pictures_file(folder, case.place)).write(text.encode())
 
 
-def _draw(out: Path, folder: Path, source: Source, cases: list[Case], _: Parts) -> list[bool]:
+def _draw(out: Path, folder: Path, source: Source, cases: list[Case], _: Split) -> list[bool]:
     cases = sorted(cases, key=lambda case: case.place)
     with opened_results(out) as tree:
         write_pictures(folder, source, cases, some_results(tree, [case.place for case in cases]))
@@ -148,6 +148,9 @@ def _analysed_cases(out: Path, source: Source, ds: xr.Dataset, analysed: xr.Data
     applied = set(noted_in(ds.attrs))
     corrections = Corrections(own for own in noted_in(analysed.attrs) if own not in applied)
     cases = [] if others else source.cases(ds, counts.index, corrections)
+    leads = set(analysed["lead"].values)
+    for case in cases:
+        case.entry["leads"] = tuple(lead for lead in case.entry["leads"] if lead in leads)
     if (ledger := Ledger.of(out)).records:  # the results of earlier versions have none
         for case in source.with_digests([case for case in cases if counts.iloc[case.place]]):
             digests = case.digest, read_part(ledger.parts, case.place).beats_digest

@@ -18,7 +18,7 @@ from twaxr.model.errors import LostBeatsError, RecordError, TwaxrError, UsageErr
 from twaxr.output.files import PARTS, writing_into
 from twaxr.output.ledger import Part, withdraw_part, write_part
 from twaxr.output.records import contents_of_parts, write_arrays
-from twaxr.runtime.parts import Parts
+from twaxr.runtime.split import Split
 from twaxr.windows.sliding import Run, runs_at_once
 
 Results = dict[str, xr.Dataset]
@@ -40,27 +40,27 @@ class Analysis:
     leads: list[str]  # of the results
     report: bool
 
-    def __call__(self, cases: list[Case], parts: Parts) -> list[str]:
+    def __call__(self, cases: list[Case], split: Split) -> list[str]:
         """If they fail together, each is done alone, so that only the culprit gets an error."""
         try:
-            self._write(cases, self._results(cases, self.methods, parts), finished=True)
+            self._write(cases, self._results(cases, self.methods, split), finished=True)
         except Exception as error:
             _raise_unless_of_record(error)
-            if parts.own is not None:  # the task that joins will meet it too
+            if split.own is not None:  # the task that joins will meet it too
                 return []
             if len(cases) > 1:
-                return [own for case in cases for own in self([case], Parts())]
+                return [own for case in cases for own in self([case], Split())]
             self._write(cases, self._salvaged(cases[0], error), finished=False)
             return ["".join(format_exception(error))]
         return [""] * len(cases)
 
-    def give_up(self, cases: list[Case], _: Parts) -> list[str]:
+    def give_up(self, cases: list[Case], _: Split) -> list[str]:
         """The job for records that have `failed` in this run, and may not in the next."""
-        self._write(cases, self._results(cases, self.methods, Parts()), finished=False)
+        self._write(cases, self._results(cases, self.methods, Split()), finished=False)
         return [""] * len(cases)
 
     def _results(
-        self, cases: list[Case], methods: Mapping[str, Configured], parts: Parts
+        self, cases: list[Case], methods: Mapping[str, Configured], split: Split
     ) -> Results:
         # A kernel may ask for a lead by name, even of a record without beats.
         leads = [] if any(case.slot.n_beats for case in cases) else self.leads
@@ -69,7 +69,7 @@ class Analysis:
         prepared = {name: method.prepared(ds, beats) for name, method in methods.items()}
         runs: dict[str, list[list[Run]]] = {name: [[] for _ in cases] for name in methods}
         for record in (at for at, case in enumerate(cases) if case.slot.n_beats):
-            for found in parts.map(*runs_at_once([p.sliding for p in prepared.values()], record)):
+            for found in split.map(*runs_at_once([p.sliding for p in prepared.values()], record)):
                 for name in methods:
                     runs[name][record].append(found.pop(0))
         return {
@@ -82,13 +82,13 @@ class Analysis:
         errors: dict[str, Exception] = {}
         for name, method in self.methods.items() if len(self.methods) > 1 else ():
             try:
-                results |= self._results([case], {name: method}, Parts())
+                results |= self._results([case], {name: method}, Split())
             except Exception as own:
                 _raise_unless_of_record(own)
                 errors[name] = own
         for name, own_error in (errors or dict.fromkeys(self.methods, error)).items():
             failed = case.failed(_in_words(name, own_error))
-            results |= self._results([failed], {name: self.methods[name]}, Parts())
+            results |= self._results([failed], {name: self.methods[name]}, Split())
         return {name: results[name] for name in self.methods}
 
     def _write(self, cases: list[Case], results: Results, finished: bool) -> None:

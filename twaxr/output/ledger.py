@@ -34,7 +34,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Ledger:
-    """Records and leads are only ever added, so that no chunk has to move.
+    """Each record and lead keeps its place, so that no chunk has to move.
 
     `settings` are the user's, in words. `code` is a digest of all that makes a result of beats.
     """
@@ -87,7 +87,10 @@ class Ledger:
                     f"{self.out} already holds results whose {name} is {value}, and not "
                     f"{settings[name]}; {_OTHERWISE}."
                 )
-        if others := sorted(set(self.records).difference(records)):
+        gone = set(self.records).difference(records)
+        if others := [
+            n for at, n in enumerate(self.records) if n in gone and self._has_results(at)
+        ]:
             raise UsageError(
                 f"{self.out} already holds results of {len(others)} record(s) that are not among "
                 f"these sources ({listed(others, 4)}); name their sources too, {_OTHERWISE}."
@@ -96,9 +99,15 @@ class Ledger:
     def extended(
         self, settings: dict[str, str], code: str, records: Iterable[str], leads: Iterable[str]
     ) -> "Ledger":
-        """With any new records and leads at the end."""
+        """New records and leads come last. The last record takes the place of one that goes."""
+        wanted, order = dict.fromkeys(records), list(self.records)
+        for place in reversed(range(len(order))):
+            if order[place] not in wanted:
+                order[place] = order[-1]
+                order.pop()
         records, leads = (
-            list(dict.fromkeys(own)) for own in ([*self.records, *records], [*self.leads, *leads])
+            list(dict.fromkeys([*order, *wanted])),
+            list(dict.fromkeys([*self.leads, *leads])),
         )
         return replace(
             self, settings=self.settings | settings, code=code, records=records, leads=leads
@@ -114,6 +123,11 @@ class Ledger:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
         own = {name: value for name, value in vars(self).items() if name != "out"}
         Location.of(self.file).write(json.dumps(own).encode())
+
+    def _has_results(self, place: int) -> bool:
+        with suppress(FileNotFoundError):
+            return any(row["status"] != "error" for row in read_part(self.parts, place).verdicts)
+        return False
 
 
 def key_of(parts: Path, place: int) -> str:

@@ -1,4 +1,4 @@
-"""Handing out records to workers: short ones several to a task, and a long one in parts.
+"""Handing out records to workers: short ones several to a task, and a long one to several tasks.
 
 Work is counted in beats times leads.
 """
@@ -14,15 +14,15 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
-from twaxr.runtime.parts import PartDone, Parts, Place
 from twaxr.runtime.pool import DiedError, PassedOverError, Pool, Visible
 from twaxr.runtime.progress import progress_bar
+from twaxr.runtime.split import Place, Split, StepsDone
 from twaxr.runtime.workers import pool_for
 
 Record = TypeVar("Record")
 Result = TypeVar("Result")
 
-SCRATCH = ".twaxr-scratch"  # the usual name of the folder for the parts of long records
+SCRATCH = ".twaxr-scratch"  # the usual name of the folder for the steps of long records
 DIED = (
     "Its worker died twice, from a crash or for lack of memory; try it again with fewer "
     "--workers, or alone with --workers 1."
@@ -32,12 +32,12 @@ DIED = (
 # also the most that a kill can cost, and about what it takes to start the workers.
 _TASK_WORK = 60_000
 _LEAST_WORK = _TASK_WORK / 16  # what a record costs, however short it is
-_PART_WORK = _TASK_WORK / 4
+_SPLIT_WORK = _TASK_WORK / 4
 
 
 @dataclass(frozen=True)
 class Order(Generic[Record]):
-    """A record that is to be done. If it is `divisible`, its job can do it in `Parts`."""
+    """A record that is to be done. If it is `divisible`, its job loops with a `Split`."""
 
     record: Record
     work: float = 0
@@ -54,12 +54,12 @@ class Order(Generic[Record]):
 @dataclass(frozen=True)
 class _Task:
     orders: list[Order[Any]]
-    parts: Parts = field(default_factory=Parts)
+    split: Split = field(default_factory=Split)
     deaths: int = 0
 
 
 def do_all(
-    job: Callable[[list[Record], Parts], list[Result]],
+    job: Callable[[list[Record], Split], list[Result]],
     orders: Sequence[Order[Record]],
     *,
     scratch: Place | None = None,
@@ -68,7 +68,7 @@ def do_all(
 ) -> Iterator[tuple[Record, Result | None]]:
     """Yield each record with its result as it is finished, or with None if it kills its workers.
 
-    The `job` takes a few records. `scratch` is a folder for the parts of long ones, which is
+    The `job` takes a few records. `scratch` is a folder for the steps of long ones, which is
     removed. With `here`, this process does all. With a `title`, a terminal shows the progress.
     """
     if not orders:
@@ -78,13 +78,13 @@ def do_all(
     waiting = deque(_tasks(orders, pool.size, scratch and scratch / uuid.uuid4().hex))
     running: dict[Future[Any], _Task] = {}
     done: SimpleQueue[Future[Any]] = SimpleQueue()
-    parts_done: Counter[Place | None] = Counter()
+    n_done: Counter[Place | None] = Counter()
     try:
         with progress_bar(title, total, bool(title)) as advance:
             while waiting or running:
                 while waiting and len(running) < pool.capacity:
                     task = waiting.popleft()
-                    call = partial(_attempt, job, [own.record for own in task.orders], task.parts)
+                    call = partial(_attempt, job, [own.record for own in task.orders], task.split)
                     needs = {place: None for own in task.orders for place in own.needs}
                     running[future := pool.submit(call, list(needs))] = task
                     future.add_done_callback(done.put)
@@ -96,17 +96,17 @@ def do_all(
                     continue
                 except DiedError:
                     results = [None] * len(task.orders)
-                    if task.parts.own is None and task.deaths + 1 < pool.lives:
+                    if task.split.own is None and task.deaths + 1 < pool.lives:
                         again = replace(task, deaths=task.deaths + 1)
                         waiting += (replace(again, orders=[own]) for own in task.orders)
                         continue
-                if task.parts.own is not None:
-                    parts_done[task.parts.folder] += 1
-                    if parts_done[task.parts.folder] == task.parts.count:
-                        waiting.appendleft(replace(task, parts=replace(task.parts, own=None)))
+                if task.split.own is not None:
+                    n_done[task.split.folder] += 1
+                    if n_done[task.split.folder] == task.split.count:
+                        waiting.appendleft(replace(task, split=replace(task.split, own=None)))
                     continue
-                if task.parts.folder:
-                    task.parts.folder.remove()
+                if task.split.folder:
+                    task.split.folder.remove()
                 for order, result in zip(task.orders, results, strict=True):
                     advance(order.cost)
                     yield order.record, result
@@ -115,9 +115,9 @@ def do_all(
             scratch.remove()
 
 
-def _attempt(job: Callable[..., list[Any]], records: list[Any], parts: Parts) -> list[Any]:
-    with suppress(PartDone):
-        return job(records, parts)
+def _attempt(job: Callable[..., list[Any]], records: list[Any], split: Split) -> list[Any]:
+    with suppress(StepsDone):
+        return job(records, split)
     return []
 
 
@@ -126,11 +126,11 @@ def _tasks(orders: Sequence[Order[Any]], n_workers: int, folder: Place | None) -
     total = sum(order.cost for order in orders)
     fair, loads, whole = total / n_workers, [0.0] * n_workers, []
     for number, order in enumerate(sorted(orders, key=lambda order: -order.work)):
-        count = min(int(order.work / _PART_WORK), n_workers)
+        count = min(int(order.work / _SPLIT_WORK), n_workers)
         # It is divided if it would keep a worker busy for long after the others have finished.
-        if folder and order.divisible and count > 1 and loads[0] + order.work > fair + _PART_WORK:
-            parts = Parts(folder / str(number), count)
-            yield from (_Task([order], replace(parts, own=own)) for own in range(count))
+        if folder and order.divisible and count > 1 and loads[0] + order.work > fair + _SPLIT_WORK:
+            split = Split(folder / str(number), count)
+            yield from (_Task([order], replace(split, own=own)) for own in range(count))
         else:
             heapq.heapreplace(loads, loads[0] + order.cost)
             whole.append(order)

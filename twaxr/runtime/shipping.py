@@ -3,8 +3,10 @@
 import sys
 import sysconfig
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -19,50 +21,63 @@ _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "
 class Shipped:
     """A function with its keywords, which any pickle can carry.
 
-    What they use from a notebook or from a file outside any package goes with them, as code.
+    What they use from a notebook or from a file outside any package goes with them, as code. A
+    package that is not installed is imported from the same folder as here.
     """
 
     def __init__(self, function: Callable[..., Any], /, **keywords: Any) -> None:
         self.function = partial(function, **keywords)
         self.name: str = function.__name__
-        self.pickled = _by_value(self.name, self.function)
+        self._homes = [
+            str(Path(own.__file__ or "").parents[1])
+            for own in local_modules()
+            if own.__package__ and own.__name__ != "twaxr"
+        ]
+        try:
+            with lone_files_by_value():
+                self._pickled = bytes(cloudpickle.dumps(self.function))
+        except Exception as error:
+            raise UsageError(
+                f"{self.name} cannot be sent to workers ({error}); let it and its parameters use "
+                "no open file, lock or client from outside themselves."
+            ) from error
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _arrived, (type(self), self.name, self.pickled)
+        return _arrived, (type(self), self.name, self._homes, self._pickled)
 
     def __dask_tokenize__(self) -> bytes:
-        return self.pickled
+        return self._pickled
 
 
-def _arrived(kind: type[Shipped], name: str, pickled: bytes) -> Shipped:
-    shipped = object.__new__(kind)
-    shipped.function, shipped.name, shipped.pickled = cloudpickle.loads(pickled), name, pickled
-    return shipped
+def local_modules() -> list[ModuleType]:
+    """The packages and the lone Python files that are imported, and are not installed."""
+    top = {n: own for n, own in list(sys.modules.items()) if "." not in n}
+    facts = {n: vars(own) for n, own in top.items() if isinstance(own, ModuleType)}
+    files = {n: own.get("__file__") or "" for n, own in facts.items() if own.get("__name__") == n}
+    local = (
+        n for n, file in files.items() if file.endswith(".py") and not file.startswith(_INSTALLED)
+    )
+    return [top[name] for name in local if name != "__main__"]
 
 
-def _by_value(name: str, function: Callable[..., Any]) -> bytes:
+@contextmanager
+def lone_files_by_value() -> Iterator[None]:
+    """Let cloudpickle take their code, as it does a notebook's."""
     with _lock:
         known = cloudpickle.list_registry_pickle_by_value()
-        lone = [own for n, own in list(sys.modules.items()) if n not in known and _is_lone(n, own)]
+        lone = [own for own in local_modules() if not own.__package__ and own.__name__ not in known]
         for module in lone:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return bytes(cloudpickle.dumps(function))
-        except Exception as error:
-            raise UsageError(
-                f"{name} cannot be sent to workers ({error}); let it and its parameters use no "
-                "open file, lock or client from outside themselves."
-            ) from error
+            yield
         finally:
             for module in lone:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def _is_lone(name: str, module: object) -> bool:
-    """Whether it is a Python file that is in no package, and is not installed."""
-    if "." in name or not isinstance(module, ModuleType):
-        return False
-    facts = vars(module)
-    file = facts.get("__file__") or ""
-    is_own = facts.get("__name__") == name and not facts.get("__package__")
-    return is_own and file.endswith(".py") and not file.startswith(_INSTALLED)
+def _arrived(kind: type[Shipped], name: str, homes: list[str], pickled: bytes) -> Shipped:
+    sys.path += [home for home in dict.fromkeys(homes) if home not in sys.path]
+    shipped = object.__new__(kind)
+    shipped.function, shipped.name = cloudpickle.loads(pickled), name
+    shipped._homes, shipped._pickled = homes, pickled
+    return shipped

@@ -123,7 +123,10 @@ def read_chunk(store: Location, name: str, index: dict[str, int], record: str) -
     """A whole chunk that the record must have."""
     file = _file(store, name, index)
     if (content := file.read()) is None:
-        raise LostBeatsError(f"The record {record} has lost the file {file}; ingest it again.")
+        raise LostBeatsError(
+            f"The record {record} has lost the file {file}; ingest it again. If you changed it "
+            "with xarray, do so again with write_empty_chunks=True."
+        )
     try:
         values = np.frombuffer(decoded(content), BEAT_VARIABLES[name].dtype)
         return values.reshape(chunk_shape(name))

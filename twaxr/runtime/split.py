@@ -19,13 +19,13 @@ class Place(Protocol):
     def remove(self) -> None: ...  # noqa: D102
 
 
-class PartDone(BaseException):
-    """Ends a task that was to do only a part. No handler of a record's errors catches it."""
+class StepsDone(BaseException):
+    """Ends a task that was to do only some steps. No handler of a record's errors catches it."""
 
 
 @dataclass(frozen=True)
-class Parts:
-    """A task's share of a record's steps: the part `own` of `count`, or else all that is left.
+class Split:
+    """A record's steps, dealt out to `count` tasks. This is the task `own`, or the one that joins.
 
     The `folder` has a new name in each run, so nothing is unpickled that this run did not write.
     """
@@ -43,4 +43,4 @@ class Parts:
             elif file and number % self.count == self.own:
                 file.write(pickle.dumps(function(step), pickle.HIGHEST_PROTOCOL))
         if self.own is not None:
-            raise PartDone
+            raise StepsDone
