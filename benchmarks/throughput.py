@@ -17,7 +17,7 @@ import psutil
 from twaxr.simulation.record import Simulation
 
 HALF_HOUR = Simulation(duration_s=1800, fs=250, leads=("II", "V5"), heart_rate_bpm=75)
-CASES = ((48, 0.5), (1, 24), (1, 72))  # records, and the hours of each
+CASES = ((48, 0.5), (1, 72))  # records, and the hours of each
 
 
 def peak_of_command(*arguments: object, **settings: str) -> tuple[float, float]:
@@ -63,7 +63,10 @@ if __name__ == "__main__":
             write_records(Path(folder), n_records, hours)
             out = Path(folder, "out")
             seconds, peak_mb = run("analyze", folder, "-o", out, "--overwrite")
-            store_mb = sum(file.stat().st_size for file in out.glob("beats.zarr/**/*")) / 1e6
-        print(
-            f"{n_records} x {hours} h: {seconds:.1f} s, {peak_mb:.0f} MB, store {store_mb:.0f} MB"
-        )
+            sizes_mb = {
+                name: round(
+                    sum(file.stat().st_size for file in out.glob(name) if file.is_file()) / 1e6
+                )
+                for name in ("beats.zarr/**/*", "results.zarr/**/*", "*.csv", "*.nc")
+            }
+        print(f"{n_records} x {hours} h: {seconds:.1f} s, {peak_mb:.0f} MB; files {sizes_mb}")

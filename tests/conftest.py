@@ -7,6 +7,7 @@ from distributed import Client
 from hypothesis import settings
 
 import twaxr
+from twaxr.methods.registry import DECLARED
 from twaxr.simulation.record import Simulation
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=20)
@@ -40,6 +41,15 @@ def offline(tmp_path_factory, monkeypatch):
     """No test may reach PhysioNet or the user's cache."""
     monkeypatch.setenv("TWAXR_PHYSIONET_URL", "unset://")
     monkeypatch.setenv("TWAXR_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture(autouse=True)
+def forgetting_methods():
+    """One that a test declares is unknown to the next."""
+    known = dict(DECLARED)
+    yield
+    DECLARED.clear()
+    DECLARED.update(known)
 
 
 @pytest.fixture(scope="session")

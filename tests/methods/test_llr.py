@@ -48,6 +48,7 @@ def test_a_scheme_is_llr_on_the_components_of_its_projection(projection):
     result, fit = one(ds.twa.llr(projection=projection)), one(ds.twa.project(projection))
     xr.testing.assert_identical(result, one(getattr(twaxr, f"{projection}_llr")(ds)))
     assert projection in fit.weights.attrs.pop("source")  # which `mix` notes
+    assert fit.weights.attrs.pop("window") == 32  # by which it knows their windows
     xr.testing.assert_identical(result.weights, fit.weights)
     weights = fit.weights.values[0][:, : 1 if projection in ("pica", "srm") else None]
     ratios = [plain.llr(y)[1] for y in np.tensordot(weights.T, low_passed(ds, THIN_MS), 1)]

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import twaxr
 from tests.helpers import HANN, made_beats, noise_beats, one, refuse_to_compute, with_bad
 from twaxr.cli import app
-from twaxr.methods import declaration, registry
+from twaxr.methods import registry
 from twaxr.model.schema import WindowStatus
 
 FILE = '''
@@ -39,10 +39,8 @@ def my_mean(beats, gain=1):
 
 @pytest.fixture(autouse=True)
 def forgetting():
-    known, modules = dict(declaration.DECLARED), set(sys.modules)
+    modules = set(sys.modules)
     yield
-    declaration.DECLARED.clear()
-    declaration.DECLARED.update(known)
     for name in {"mine", "plugged"} - modules:
         sys.modules.pop(name, None)
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import solve_banded
 
 from twaxr.beats.align import mean_beat
 from twaxr.beats.filters import FS, cut, samples
@@ -71,21 +72,11 @@ def _natural_spline(knots: Array, levels: Array) -> Array:
     """(power, span) coefficients, the highest power first. SciPy's own are slow to import."""
     levels, width = levels.astype(float), knots[1:] - knots[:-1]
     slope, bend = (levels[1:] - levels[:-1]) / width, np.zeros(len(knots))
-    bend[1:-1] = 6 * (slope[1:] - slope[:-1])
-    _solve_tridiagonal(2 * (width[:-1] + width[1:]), width[1:], bend[1:])
+    if len(knots) > 2:
+        bands = np.array([width[:-1], 2 * (width[:-1] + width[1:]), width[1:]])
+        bend[1:-1] = solve_banded((1, 1), bands, 6 * np.diff(slope), check_finite=False)
     linear = slope - width * (2 * bend[:-1] + bend[1:]) / 6
     return np.array([(bend[1:] - bend[:-1]) / (6 * width), bend[:-1] / 2, linear, levels[:-1]])
-
-
-@kernel
-def _solve_tridiagonal(diagonal: Array, beside: Array, x: Array) -> None:
-    """In place, for a symmetric matrix. `x` has a 0 after the right-hand side."""
-    for i in range(1, len(diagonal)):
-        factor = beside[i - 1] / diagonal[i - 1]
-        diagonal[i] -= factor * beside[i - 1]
-        x[i] -= factor * x[i - 1]
-    for i in range(len(diagonal) - 1, -1, -1):
-        x[i] = (x[i] - beside[i] * x[i + 1]) / diagonal[i]
 
 
 @kernel

@@ -66,9 +66,9 @@ def _jitted(function: Callable[..., Any], cached: bool) -> Any:
             call, own = _unknown.pop()
             overload(call, jit_options=_OPTIONS, strict=False)(_giving(own))
     try:
-        return njit(cache=cached, **_OPTIONS)(function)
+        return njit(cache=cached, no_cfunc_wrapper=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return njit(**_OPTIONS)(function)
+        return njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 def _giving(function: Callable[..., Any]) -> Callable[..., Any]:
